@@ -8,9 +8,13 @@ import numpy as np
 cdef extern from "simd.h" nogil:
     void tw_prefetch(const void* pointer)
 
-# How many incidences ahead memory is asked for, where nodes are scattered.
+# How many incidences or entities ahead memory is asked for.
 cdef enum:
-    AHEAD = 64
+    AHEAD = 48
+
+# The columns of an entity are kept at hand if there are no more than this.
+cdef enum:
+    MAX_KEPT = 32
 
 ctypedef fused offset_t:
     uint8_t
@@ -23,10 +27,12 @@ ctypedef fused index_t:
 
 cdef struct Coupling:
     const int32_t* rows
-    Py_ssize_t n_rows, n_columns
-    # The incidences (entity, local column) of all couplings are numbered in one sequence.
+    const int32_t* columns
+    Py_ssize_t n_entities, n_rows, n_columns
+    # The incidences of all couplings are numbered in one sequence, with gaps: that of a local
+    # column is first + (entity << shift) + column.
     int64_t first, stop
-    double per_column
+    int shift
     void* offsets
 
 cdef struct Row:
@@ -40,102 +46,162 @@ def node_pattern(
 
     Columns are visited in ascending order and counted in the rows that they meet, so offsets come
     out sorted with no search. They have the type of ``like``; None is returned if it is too narrow.
+    The first coupling is the quickest, so it should be the largest.
     """
-    cdef const int32_t[:, ::1] nodes
-    cdef const int32_t* flat
+    cdef const int32_t[:, ::1] rows, columns
     cdef offset_t[:, :, ::1] view
-    cdef Py_ssize_t k, size
+    cdef Py_ssize_t k, n_parts = len(couplings), size = 0
     cdef int64_t total = 0
-    cdef int64_t[::1] starts = np.zeros(n_columns + 2, dtype=np.int64)
-    cdef uint8_t[::1] memory = np.empty(len(couplings) * sizeof(Coupling) + 1, dtype=np.uint8)
+    cdef uint8_t[::1] memory = np.empty(n_parts * sizeof(Coupling) + 1, dtype=np.uint8)
     cdef Coupling* parts = <Coupling*>&memory[0]
-    cdef int32_t[:, ::1] state = np.zeros((n_rows + 1, 2), dtype=np.int32)
     offsets = []
-    for number, (rows, columns) in enumerate(couplings):
-        shape = len(rows), rows.shape[1], columns.shape[1]
+    for k, (rows, columns) in enumerate(couplings):
+        shape = rows.shape[0], rows.shape[1], columns.shape[1]
         offsets.append(np.empty(shape, dtype=np.asarray(like).dtype))
-        view, nodes, size = offsets[number], rows, columns.size
-        parts[number] = Coupling(
-            &nodes[0, 0], shape[1], shape[2], total, total + size, 1.0 / shape[2], &view[0, 0, 0]
+        view, shift = offsets[k], int(columns.shape[1] - 1).bit_length()
+        parts[k] = Coupling(
+            &rows[0, 0], &columns[0, 0], shape[0], shape[1], shape[2],
+            total, total + (shape[0] << shift), shift, &view[0, 0, 0],
         )
-        total += size
-        nodes = columns
-        flat = &nodes[0, 0]
-        for k in range(size):
-            starts[flat[k] + 2] += 1
+        total, size = parts[k].stop, size + columns.size
     if total >= 2**32:
-        raise MemoryError("more than 2**32 pairs of cells and nodes in one process")
-    for k in range(n_columns):
-        starts[k + 2] += starts[k + 1]
-    cdef uint32_t[::1] incidences = np.empty(total + 1, dtype=np.uint32)
-    total = 0
-    for _, columns in couplings:
-        nodes, size = columns, columns.size
-        flat = &nodes[0, 0]
-        for k in range(size):
-            if scattered and k + 2 * AHEAD < size:
-                tw_prefetch(&starts[flat[k + 2 * AHEAD] + 1])
-                tw_prefetch(&incidences[starts[flat[k + AHEAD] + 1]])
-            incidences[starts[flat[k] + 1]] = total + k
-            starts[flat[k] + 1] += 1
-        total += size
+        raise MemoryError("too many pairs of cells and nodes for one process")
+    cdef uint32_t[::1] starts = np.zeros(n_columns + 2, dtype=np.uint32)
+    cdef uint32_t[::1] incidences = np.empty(size + AHEAD, dtype=np.uint32)
+    cdef int32_t[:, ::1] state = np.zeros((n_rows + 1, 2), dtype=np.int32)
+    incidences[size:] = 0
     with nogil:
-        visit_columns(
-            &like[0], parts, &incidences[0], &starts[0], n_columns, <Row*>&state[0, 0], scattered
-        )
+        for k in range(n_parts):
+            count_incidences(parts[k], &starts[2])
+        for k in range(n_columns):
+            starts[k + 2] += starts[k + 1]
+        for k in range(n_parts):
+            if parts[k].n_columns == 4:
+                list_incidences(4, parts[k], &starts[1], &incidences[0], scattered)
+            else:
+                list_incidences(parts[k].n_columns, parts[k], &starts[1], &incidences[0], scattered)
+        visit_columns(&like[0], parts, &incidences[0], &starts[0], n_columns, <Row*>&state[0, 0])
     counts = np.asarray(state)[:n_rows, 1].astype(np.int64)
     return None if counts.max(initial=0) > 2.0 ** (8 * sizeof(offset_t)) else (counts, offsets)
 
 
-cdef inline void meet_rows(
-    const Py_ssize_t n_rows, const int32_t* rows, Row* state, int32_t visit, offset_t* offsets,
-    Py_ssize_t stride,
+cdef void count_incidences(Coupling part, uint32_t* counts) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(part.n_entities * part.n_columns):
+        counts[part.columns[k]] += 1
+
+
+cdef inline void list_incidences(
+    const Py_ssize_t width, Coupling part, uint32_t* ends, uint32_t* incidences, bint scattered
 ) noexcept nogil:
-    cdef Py_ssize_t i
+    cdef Py_ssize_t entity, j, last_fetch = part.n_entities - AHEAD // 2 if scattered else 0
+    cdef const int32_t* nodes = part.columns
+    cdef uint32_t place
+    for entity in range(part.n_entities):
+        if entity < last_fetch:
+            for j in range(width):
+                tw_prefetch(ends + nodes[AHEAD // 2 * width + j])
+                tw_prefetch(incidences + ends[nodes[AHEAD // 4 * width + j]])
+        for j in range(width):
+            place = ends[nodes[j]]
+            ends[nodes[j]] = place + 1
+            incidences[place] = part.first + (entity << part.shift) + j
+        nodes += width
+
+
+cdef inline void meet_rows(
+    const Py_ssize_t n_rows, const Py_ssize_t n_columns, const int shift, const int32_t* rows,
+    offset_t* offsets, Py_ssize_t incidence, Row* state, int32_t visit,
+) noexcept nogil:
+    cdef Py_ssize_t i, entity = incidence >> shift
     cdef Row* row
     cdef int32_t count
+    rows += entity * n_rows
+    offsets += entity * n_rows * n_columns + incidence - (entity << shift)
     for i in range(n_rows):
         row = state + rows[i]
         count = row.count + (row.last_visit != visit)
         row.last_visit, row.count = visit, count
-        offsets[i * stride] = count - 1
+        offsets[i * n_columns] = count - 1
 
 
-cdef inline Py_ssize_t entity_of(const Coupling* part, Py_ssize_t local) noexcept nogil:
-    return local >> 2 if part.n_columns == 4 else <Py_ssize_t>((local + 0.5) * part.per_column)
-
-
-cdef inline void fetch_entity(offset_t* like, const Coupling* part, int64_t incidence) noexcept nogil:
-    while incidence >= part.stop:
-        part += 1
-    cdef Py_ssize_t first = entity_of(part, incidence - part.first) * part.n_rows
-    tw_prefetch(part.rows + first)
-    tw_prefetch(<offset_t*>part.offsets + first * part.n_columns)
+cdef inline void visit_with_sizes(
+    const Py_ssize_t m, const Py_ssize_t n, const int shift, offset_t* offsets,
+    const Coupling* parts, const uint32_t* incidences, const uint32_t* starts,
+    Py_ssize_t n_columns, Row* state,
+) noexcept nogil:
+    """Visit all columns. ``m``, ``n``, ``shift`` and ``offsets`` are the first coupling's."""
+    cdef const int32_t* rows = parts.rows
+    cdef const uint32_t* at = incidences
+    cdef const uint32_t* end
+    cdef const Coupling* part
+    cdef int64_t stop = parts.stop
+    cdef Py_ssize_t column, coming
+    for column in range(n_columns):
+        end = incidences + starts[column + 1]
+        while at < end and at[0] < stop:
+            coming = min(<int64_t>at[AHEAD], stop) >> shift
+            tw_prefetch(rows + coming * m)
+            tw_prefetch(offsets + coming * m * n)
+            meet_rows(m, n, shift, rows, offsets, at[0], state, column + 1)
+            at += 1
+        part = parts
+        while at < end:
+            while at[0] >= part.stop:
+                part += 1
+            meet_rows(
+                part.n_rows, part.n_columns, part.shift, part.rows, <offset_t*>part.offsets,
+                at[0] - part.first, state, column + 1,
+            )
+            at += 1
 
 
 cdef void visit_columns(
-    offset_t* like, const Coupling* parts, const uint32_t* incidences, const int64_t* starts,
-    Py_ssize_t n_columns, Row* state, bint scattered,
+    offset_t* like, const Coupling* parts, const uint32_t* incidences, const uint32_t* starts,
+    Py_ssize_t n_columns, Row* state,
 ) noexcept nogil:
-    cdef int64_t k, last_fetch = starts[n_columns] - AHEAD if scattered else 0
-    cdef Py_ssize_t column, entity, local, n_rows, stride
-    cdef const Coupling* part
-    cdef offset_t* offsets
-    for column in range(n_columns):
-        part = parts
-        for k in range(starts[column], starts[column + 1]):
-            if k < last_fetch:
-                fetch_entity(like, parts, incidences[k + AHEAD])
-            while incidences[k] >= part.stop:
-                part += 1
-            n_rows, stride = part.n_rows, part.n_columns
-            local = incidences[k] - part.first
-            entity = entity_of(part, local)
-            offsets = <offset_t*>part.offsets + entity * stride * (n_rows - 1) + local
-            if n_rows == 4:
-                meet_rows(4, part.rows + entity * 4, state, column + 1, offsets, stride)
-            else:
-                meet_rows(n_rows, part.rows + entity * n_rows, state, column + 1, offsets, stride)
+    """Give the compiler the sizes of the common elements."""
+    cdef Py_ssize_t m = parts.n_rows, n = parts.n_columns
+    cdef offset_t* offsets = <offset_t*>parts.offsets
+    cdef Py_ssize_t square = m if m == n and offset_t is uint8_t else 0
+    if square == 3:
+        visit_with_sizes(3, 3, 2, offsets, parts, incidences, starts, n_columns, state)
+    elif square == 4:
+        visit_with_sizes(4, 4, 2, offsets, parts, incidences, starts, n_columns, state)
+    elif square == 6:
+        visit_with_sizes(6, 6, 3, offsets, parts, incidences, starts, n_columns, state)
+    elif square == 8:
+        visit_with_sizes(8, 8, 3, offsets, parts, incidences, starts, n_columns, state)
+    elif square == 10:
+        visit_with_sizes(10, 10, 4, offsets, parts, incidences, starts, n_columns, state)
+    else:
+        visit_with_sizes(m, n, parts.shift, offsets, parts, incidences, starts, n_columns, state)
+
+
+cdef inline void mark_with_sizes(
+    const Py_ssize_t m, const Py_ssize_t n, const Py_ssize_t width, index_t* out,
+    const int32_t* rows, const int32_t* columns, const offset_t* offsets, const int64_t* places,
+    Py_ssize_t n_entities, int64_t first, bint scattered,
+) noexcept nogil:
+    cdef Py_ssize_t entity, i, j, last_fetch = n_entities - AHEAD if scattered else 0
+    cdef index_t dofs[MAX_KEPT]
+    cdef index_t* row
+    for entity in range(n_entities):
+        if entity < last_fetch:
+            for i in range(m):
+                tw_prefetch(places + 2 * <Py_ssize_t>rows[AHEAD * m + i])
+                row = out + places[2 * <Py_ssize_t>rows[AHEAD // 2 * m + i]]
+                tw_prefetch(row)
+                tw_prefetch(row + 15)
+        for j in range(n if n <= MAX_KEPT else 0):
+            dofs[j] = first + columns[j] * width
+        for i in range(m):
+            row = out + places[2 * <Py_ssize_t>rows[i]]
+            for j in range(n):
+                row[offsets[j] * width] = dofs[j] if n <= MAX_KEPT else first + columns[j] * width
+            offsets += n
+        rows += m
+        columns += n
 
 
 def mark_columns(
@@ -144,34 +210,23 @@ def mark_columns(
     int64_t first, bint scattered,
 ):
     """Write the first DOF of each column node into the first row of each row node."""
-    cdef Py_ssize_t entity, i, j, n_rows = rows.shape[1], n_columns = columns.shape[1]
-    cdef const offset_t* offset = &offsets[0, 0, 0]
-    cdef const int32_t* nodes
-    cdef index_t* row
-    cdef index_t dofs[4]
+    cdef Py_ssize_t count = rows.shape[0], m = rows.shape[1], n = columns.shape[1]
+    cdef const int32_t* r = &rows[0, 0]
+    cdef const int32_t* c = &columns[0, 0]
+    cdef const offset_t* o = &offsets[0, 0, 0]
+    cdef const int64_t* p = &places[0, 0]
+    cdef bint is_common = offset_t is uint8_t and index_t is int32_t and width == 1
     with nogil:
-        for entity in range(rows.shape[0]):
-            if scattered and entity + AHEAD < rows.shape[0]:
-                for i in range(n_rows):
-                    tw_prefetch(&places[rows[entity + AHEAD, i], 0])
-                    row = &out[places[rows[entity + AHEAD // 2, i], 0]]
-                    tw_prefetch(row)
-                    tw_prefetch(row + 15)
-            nodes = &columns[entity, 0]
-            if n_columns == 4 and width == 1:
-                for j in range(4):
-                    dofs[j] = first + nodes[j]
-                for i in range(n_rows):
-                    row = &out[places[rows[entity, i], 0]]
-                    for j in range(4):
-                        row[offset[j]] = dofs[j]
-                    offset += 4
-                continue
-            for i in range(n_rows):
-                row = &out[places[rows[entity, i], 0]]
-                for j in range(n_columns):
-                    row[offset[j] * width] = first + nodes[j] * width
-                offset += n_columns
+        if is_common and m == n == 3:
+            mark_with_sizes(3, 3, 1, &out[0], r, c, o, p, count, first, scattered)
+        elif is_common and m == n == 4:
+            mark_with_sizes(4, 4, 1, &out[0], r, c, o, p, count, first, scattered)
+        elif is_common and n == 10:
+            mark_with_sizes(m, 10, 1, &out[0], r, c, o, p, count, first, scattered)
+        elif is_common and n == 27:
+            mark_with_sizes(m, 27, 1, &out[0], r, c, o, p, count, first, scattered)
+        else:
+            mark_with_sizes(m, n, width, &out[0], r, c, o, p, count, first, scattered)
 
 
 def fill_columns(

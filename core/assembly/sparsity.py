@@ -61,7 +61,7 @@ class Sparsity:
         return [x for x in self._couplings.values() if (x.row, x.column) == (row, column)]
 
     def _build(self, row: int, column: int) -> None:
-        members = self._members(row, column)
+        members = sorted(self._members(row, column), key=lambda x: -x.column_nodes.size)
         n_rows, n_columns = self.sizes[row][0], self.sizes[column][0]
         for member in members:
             check_nodes(member.row_nodes, n_rows)
@@ -78,16 +78,24 @@ class Sparsity:
 
     def _place(self, row: int) -> None:
         n_nodes, n_components = self.sizes[row]
-        length, shifts = np.zeros(n_nodes, dtype=np.int64), {}
-        for block, counts in self._counts.items():
-            if block[0] == row:
-                shifts[block] = length
-                length = length + counts * self.sizes[block[1]][1]
-        starts = self.nnz + np.concatenate([[0], np.cumsum(length * n_components)])
-        for block, shift in shifts.items():
-            self._places[block] = np.column_stack([starts[:-1] + shift, length]) * self._doubles
-        self._starts.append(starts * self._doubles)
-        self.nnz = int(starts[-1])
+        starts = np.zeros(n_nodes + 1, dtype=np.int64)
+        length, blocks = starts[1:], [block for block in self._counts if block[0] == row]
+        for block in blocks:
+            self._places[block] = np.empty((n_nodes, 2), dtype=np.int64)
+            self._places[block][:, 0] = length
+            length += self._counts[block] * (self.sizes[block[1]][1] * self._doubles)
+        for block in blocks:
+            self._places[block][:, 1] = length
+        length *= n_components
+        starts[0] = self.nnz * self._doubles
+        np.cumsum(starts, out=starts)
+        for block in blocks:
+            self._places[block][:, 0] += starts[:-1]
+        self._starts.append(starts)
+        self.nnz = int(starts[-1]) // self._doubles
+
+    def _in_entries(self, doubles: NDArray[np.int64]) -> NDArray[np.int64]:
+        return doubles if self._doubles == 1 else doubles // self._doubles
 
     @property
     def _doubles(self) -> int:
@@ -102,17 +110,20 @@ class Sparsity:
         """Return a matrix of zeros with this pattern."""
         indices: Any = np.empty(self.nnz, dtype=self.index_type)
         for (row, column), counts in self._counts.items():
-            places, width = self._places[row, column] // self._doubles, self.sizes[column][1]
+            places, width = self._in_entries(self._places[row, column]), self.sizes[column][1]
             for coupling in self._members(row, column):
                 pairs = coupling.row_nodes, coupling.column_nodes, self._offsets[coupling.key]
                 first, scattered = self.first[column], self._scattered[coupling.key]
                 _pattern.mark_columns(indices, *pairs, places, width, first, scattered)
-            _pattern.fill_columns(indices, counts, places, self.sizes[row][1], width)
+            if max(self.sizes[row][1], width) > 1:
+                _pattern.fill_columns(indices, counts, places, self.sizes[row][1], width)
         indptr: Any = np.full(self.first[-1] + 1, self.nnz, dtype=self.index_type)
         for row, (_, width) in enumerate(self.sizes):
-            starts = self._starts[row] // self._doubles
+            starts = self._in_entries(self._starts[row])
             rows = indptr[self.first[row] : self.first[row + 1]].reshape(-1, width)
-            rows[:] = starts[:-1, None] + (np.diff(starts) // width)[:, None] * np.arange(width)
+            rows[:, 0] = starts[:-1]
+            if width > 1:
+                rows[:, 1:] = rows[:, :1] + (np.diff(starts) // width)[:, None] * range(1, width)
         data = np.zeros(self.nnz, dtype=self.dtype)
         matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
         matrix.has_sorted_indices = matrix.has_canonical_format = True

@@ -3,7 +3,15 @@
 
 def mark(const int[:, :] indices, unsigned char[::1] marked):
     """Set ``marked`` to 1 at every index."""
-    cdef Py_ssize_t row, column
+    cdef Py_ssize_t row, column, k, size = indices.shape[0] * indices.shape[1]
+    cdef const int* flat
+    cdef unsigned char* marks
+    if size and indices.is_c_contig():
+        flat, marks = &indices[0, 0], &marked[0]
+        with nogil:
+            for k in range(size):
+                marks[flat[k]] = 1
+        return
     with nogil:
         for row in range(indices.shape[0]):
             for column in range(indices.shape[1]):

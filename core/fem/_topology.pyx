@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t
 
 
 cdef inline void order_pair(int32_t* high, int32_t* low) noexcept nogil:
@@ -113,12 +113,31 @@ def mark_corners(
     const int32_t[:, ::1] nodes, const int32_t[::1] rows, int n_vertex, uint8_t[::1] marks
 ):
     """Set the marks of the corners of the given rows."""
-    cdef Py_ssize_t i, j, row
+    cdef Py_ssize_t i, j, width = nodes.shape[1]
+    if not rows.shape[0]:
+        return
+    cdef const int32_t* table = &nodes[0, 0]
+    cdef const int32_t* chosen = &rows[0]
+    cdef const int32_t* row
+    cdef uint8_t* out = &marks[0]
     with nogil:
         for i in range(rows.shape[0]):
-            row = rows[i]
-            for j in range(n_vertex):
-                marks[nodes[row, j]] = 1
+            row = table + chosen[i] * width
+            if n_vertex == 4:
+                out[row[0]] = out[row[1]] = out[row[2]] = out[row[3]] = 1
+            else:
+                for j in range(n_vertex):
+                    out[row[j]] = 1
+
+
+cdef inline unsigned int marked_corners(
+    const int n_vertex, const int32_t* nodes, const uint8_t* marks
+) noexcept nogil:
+    cdef unsigned int corners = 0
+    cdef int j
+    for j in range(n_vertex):
+        corners |= (marks[nodes[j]] != 0) << j
+    return corners
 
 
 def marked_entities(
@@ -131,9 +150,10 @@ def marked_entities(
     cdef unsigned int corners, bits
     with nogil:
         for i in range(nodes.shape[0]):
-            corners = 0
-            for j in range(n_vertex):
-                corners |= (marks[nodes[i, j]] != 0) << j
+            if n_vertex == 4:
+                corners = marked_corners(4, &nodes[i, 0], &marks[0])
+            else:
+                corners = marked_corners(n_vertex, &nodes[i, 0], &marks[0])
             if corners:
                 bits = 0
                 for j in range(masks.shape[0]):
@@ -221,38 +241,3 @@ def combine_nodes(
                 target[0] = x
                 target[second] = y
                 target[third] = z
-
-
-def curve_order(const double[:, ::1] coors, const int32_t[:, ::1] nodes, const int32_t[::1] rows):
-    """Return the order of the rows along Morton's curve through their first corners."""
-    cdef Py_ssize_t i, d, n = rows.shape[0], dim = coors.shape[1]
-    cdef int b, bits = min(max(int(n).bit_length() // dim, 1), 21 // dim)
-    cdef double[::1] low = np.array([np.min(coors[:, d]) for d in range(dim)])
-    cdef double extent = max([np.max(coors[:, d]) - low[d] for d in range(dim)])
-    cdef uint32_t code, last = (1 << bits) - 1
-    cdef double scale = last / extent if extent > 0 else 0
-    cdef uint32_t[::1] spread = np.zeros(last + 1, np.uint32)
-    cdef uint32_t[::1] of_node = np.empty(coors.shape[0], np.uint32)
-    cdef uint32_t[::1] of_row = np.empty(n, np.uint32)
-    cdef int32_t[::1] start = np.zeros((1 << (bits * dim)) + 1, np.int32)
-    result = np.empty(n, np.int32)
-    cdef int32_t[::1] out = result
-    with nogil:
-        for i in range(last + 1):
-            for b in range(bits):
-                spread[i] |= ((i >> b) & 1) << (b * dim)
-        for i in range(coors.shape[0]):
-            code = 0
-            for d in range(dim):
-                code |= spread[min(<uint32_t>((coors[i, d] - low[d]) * scale), last)] << d
-            of_node[i] = code
-        for i in range(n):
-            of_row[i] = of_node[nodes[rows[i], 0]]
-        for i in range(n):
-            start[of_row[i] + 1] += 1
-        for i in range(1, start.shape[0]):
-            start[i] += start[i - 1]
-        for i in range(n):
-            out[start[of_row[i]]] = <int32_t>i
-            start[of_row[i]] += 1
-    return result

@@ -165,7 +165,7 @@ def cell_elements(mesh: Mesh, cells: Indices) -> list[Elements]:
         chosen[cells] = True
     found = []
     for index, block in enumerate(mesh.blocks):
-        rows = np.arange(len(block), dtype=np.int32)
+        rows = block.ids if len(mesh.blocks) == 1 else np.arange(len(block), dtype=np.int32)
         rows = rows if chosen is None else rows[chosen[block.ids]]
         if len(rows):
             found.append(Elements(index, block, rows))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from termwise.errors import RegionError, suggest
-from termwise.fem import _topology
+from termwise.fem import _curve, _topology
 from termwise.fem.bases import geometry_basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.domain import FEDomain
@@ -69,7 +69,8 @@ class Side:
     @cached_property
     def _mesh_nodes(self) -> Index:
         # One copy serves the geometry of all forms, and the fields that have the mesh's nodes.
-        return self.domain.mesh.blocks[self.block].nodes.take(self.rows, axis=0)
+        nodes = np.ascontiguousarray(self.domain.mesh.blocks[self.block].nodes)
+        return _curve.take_rows(nodes, np.ascontiguousarray(self.rows, np.int32))
 
     def table(self) -> Real:
         """Tabulate the functions that map the cells, (n_qp, 1 + tdim, n_node)."""
@@ -336,9 +337,14 @@ def _localised(patch: Patch) -> Patch:
     coors, block = side.domain.mesh.coors, side.domain.mesh.blocks[side.block]
     if len(patch) < _LARGE or not _is_scattered(coors, block, side.rows):
         return patch
-    order = _topology.curve_order(np.ascontiguousarray(coors), block.nodes, side.rows)
-    sides = tuple(replace(item, rows=item.rows[order]) for item in patch.sides)
-    return Patch(patch.index[order], patch.weights, sides)
+    order = _curve.order(np.ascontiguousarray(coors), block.nodes, side.rows)
+
+    def ordered(numbers: Index) -> Index:
+        is_identity = numbers is block.ids and len(side.domain.mesh.blocks) == 1
+        return order if is_identity else numbers[order]
+
+    sides = tuple(replace(item, rows=ordered(item.rows)) for item in patch.sides)
+    return Patch(ordered(patch.index), patch.weights, sides)
 
 
 def _combine(side: Side, actual: bool, table: Real, index: Index, out: Real) -> None:
