@@ -2,8 +2,9 @@
 
 cdef enum:
     COPY, NEGATE, SUM, DIFFERENCE, PRODUCT, MINUS_PRODUCT, ADD, SUBTRACT, ADD_PRODUCT,
-    SUBTRACT_PRODUCT, OUTPUT, INTERPOLATE, LOAD, CHECK, EIGEN, RECIPROCAL, RECIPROCAL_OR_ZERO, SQRT,
-    LESS, LESS_EQUAL, WHERE, POWER, POWER_OR_ZERO, ARCTAN2, EXP, EXPM1, LOG, LOG1P, SIN, COS, TANH
+    SUBTRACT_PRODUCT, MULTIPLY, MINUS_MULTIPLY, OUTPUT, INTERPOLATE, LOAD, CHECK, CHECK_LESS, EIGEN,
+    RECIPROCAL, RECIPROCAL_OR_ZERO, SQRT, LESS, LESS_EQUAL, WHERE, POWER, POWER_OR_ZERO, ARCTAN2,
+    EXP, EXPM1, LOG, LOG1P, SIN, COS, TANH
 
 cdef struct Instruction:
     int32_t op, result, a, b, c
@@ -69,6 +70,12 @@ cdef void diagonalise(double* registers) noexcept nogil:
                 x[(9 + 3 * p + q) * TW_BLOCK] = n[p][q]
 
 
+cdef void note_failure(Machine* m, int lane, int check) noexcept nogil:
+    cdef Py_ssize_t position = m.index[m.entities[lane]]
+    if m.failed_check < 0 or position < m.failed_position:
+        m.failed_check, m.failed_position = check, position
+
+
 cdef void run_by_lane(Machine* m, const Instruction* i, Py_ssize_t point, double* r) noexcept nogil:
     """Run one of the rarer instructions, with its result in ``r``."""
     cdef const double* a
@@ -77,7 +84,7 @@ cdef void run_by_lane(Machine* m, const Instruction* i, Py_ssize_t point, double
     cdef const Array* array
     cdef int op = i.op, l
     cdef const Py_ssize_t* at
-    cdef int64_t n_failed = 0, position, stride
+    cdef int64_t n_failed = 0, stride
     if op == LOAD:
         array = m.arrays + i.a
         a = array.data + point * array.point_stride + i.b
@@ -85,7 +92,8 @@ cdef void run_by_lane(Machine* m, const Instruction* i, Py_ssize_t point, double
         for l in range(0, <int>TW_BLOCK, 4):
             at = m.positions + l
             tw_four(
-                r + l, a + at[0] * stride, a + at[1] * stride, a + at[2] * stride, a + at[3] * stride
+                r + l, 0,
+                a + at[0] * stride, a + at[1] * stride, a + at[2] * stride, a + at[3] * stride,
             )
         return
     a = m.registers + <Py_ssize_t>i.a * TW_BLOCK
@@ -94,11 +102,16 @@ cdef void run_by_lane(Machine* m, const Instruction* i, Py_ssize_t point, double
             r[l] = 0
             n_failed += a[l] == 0
         for l in range(TW_BLOCK if n_failed else 0):
-            position = m.index[m.entities[l]]
-            if a[l] == 0 and (m.failed_check < 0 or position < m.failed_position):
-                m.failed_check, m.failed_position = i.b, position
+            if a[l] == 0:
+                note_failure(m, l, i.b)
         return
     b = m.registers + <Py_ssize_t>i.b * TW_BLOCK
+    if op == CHECK_LESS:
+        for l in range(TW_BLOCK):
+            r[l] = 0
+            if not a[l] < b[l]:
+                note_failure(m, l, i.c)
+        return
     c = m.registers + <Py_ssize_t>i.c * TW_BLOCK
     if op == EIGEN:
         diagonalise(m.registers)
@@ -163,8 +176,11 @@ cdef void run_code(
         elif op == PRODUCT:
             tw_product(total, a, b)
         elif op == MINUS_PRODUCT:
-            tw_product(total, a, b)
-            tw_negate(total, total)
+            tw_minus_product(total, a, b)
+        elif op == MULTIPLY:
+            tw_product(total, total, a)
+        elif op == MINUS_MULTIPLY:
+            tw_minus_product(total, total, a)
         elif op == ADD:
             tw_sum(total, total, a)
         elif op == SUBTRACT:
@@ -190,7 +206,7 @@ cdef void run_code(
         elif op == OUTPUT:
             a = <tw_vector*>m.slots + (i.a + point) * TW_GROUP_VECTORS
             tw_to_groups(a, total, stride)
-        else:
+        elif op != CHECK_LESS or not tw_all_less(a, b):
             run_by_lane(m, i, point, <double*>rare)
             tw_copy(total, rare)
         if i.result >= 0:

@@ -16,6 +16,7 @@ cdef extern from "simd.h" nogil:
     void tw_sum(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_difference(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
+    void tw_minus_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_add_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_subtract_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_scale(tw_vector* r, const tw_vector* a, double factor)
@@ -24,10 +25,15 @@ cdef extern from "simd.h" nogil:
     void tw_start_panel(tw_vector* r, const tw_vector* x, const double* row, int size)
     void tw_add_to_panel(tw_vector* r, const tw_vector* x, const double* row, int size)
     void tw_copy_panel(tw_vector* r, const tw_vector* a, int size)
-    void tw_four(double* r, const double* a, const double* b, const double* c, const double* d)
-    void tw_four_pairs(
-        double* r, double* s, const double* a, const double* b, const double* c, const double* d
+    void tw_four(
+        double* r, Py_ssize_t back, const double* a, const double* b, const double* c,
+        const double* d,
     )
+    void tw_four_pairs(
+        double* r, double* s, Py_ssize_t back, const double* a, const double* b, const double* c,
+        const double* d,
+    )
+    bint tw_all_less(const tw_vector* a, const tw_vector* b)
     void tw_pin(const void* pointer)
     void tw_prefetch(const void* pointer)
     bint tw_has_avx2()
@@ -95,6 +101,24 @@ def add_arrays(sink, const double[:, ::1] values):
             scatter(&target, share, &entity, NULL, 1, &values[entity, 0], 0)
 
 
+cdef void list_block(
+    Py_ssize_t* entities, const int32_t* chosen, Py_ssize_t start, Py_ssize_t count
+) noexcept nogil:
+    """List the entities of a block; a short one is filled up with its last."""
+    cdef int lane
+    if count == TW_BLOCK and chosen == NULL:
+        for lane in range(<int>TW_BLOCK):
+            entities[lane] = start + lane
+    elif count == TW_BLOCK:
+        for lane in range(<int>TW_BLOCK):
+            entities[lane] = chosen[start + lane]
+    else:
+        for lane in range(<int>TW_BLOCK):
+            entities[lane] = start + min(lane, count - 1)
+            if chosen != NULL:
+                entities[lane] = chosen[entities[lane]]
+
+
 def run(tape, contraction, gathers, arrays, sinks, index, part):
     """Run a program on the entities of ``part``.
 
@@ -105,10 +129,11 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
     cdef Gather* sources = <Gather*>allocate(keep, n_gathers * sizeof(Gather))
     cdef Sink* targets = <Sink*>allocate(keep, n_sinks * sizeof(Sink))
     cdef Array* inputs = <Array*>allocate(keep, len(arrays) * sizeof(Array))
-    for k, (nodes, data, first) in enumerate(gathers):
+    for k, (nodes, data, first, is_relative) in enumerate(gathers):
         sources[k].nodes = <int32_t*>address(nodes, np.int32)
         sources[k].data = <double*>address(data, np.float64)
         sources[k].n_basis, sources[k].width, sources[k].first = nodes.shape[1], data.shape[1], first
+        sources[k].is_relative = is_relative
     for k, sink in enumerate(sinks):
         slots = sink.slots * np.int32(TW_GROUP)
         keep.append(slots)
@@ -153,13 +178,7 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
         run_code(&m, code[0], lengths[0], 0)
         while start < stop:
             count = min(stop - start, <Py_ssize_t>TW_BLOCK)
-            for lane in range(TW_BLOCK):
-                entities[lane] = start + lane
-            for lane in range(count, TW_BLOCK):
-                entities[lane] = stop - 1
-            if chosen != NULL:
-                for lane in range(TW_BLOCK):
-                    entities[lane] = chosen[entities[lane]]
+            list_block(entities, chosen, start, count)
             if reads_arrays:
                 for lane in range(TW_BLOCK):
                     m.positions[lane] = m.index[entities[lane]]

@@ -125,12 +125,37 @@ cdef inline void add_vectors(
     cdef double* data = sink.data
     for lane in range(count):
         nodes = all_nodes + entities[lane] * n_rows
-        for i in range(n_rows):
-            node = nodes[i]
-            if share.owners == NULL or share.owners[node] == share.thread:
+        if share.owners == NULL:
+            for i in range(n_rows):
+                node = nodes[i]
                 for k in range(width):
                     data[node * width + k] += values[slots[i * width + k]]
+        else:
+            for i in range(n_rows):
+                node = nodes[i]
+                if share.owners[node] == share.thread:
+                    for k in range(width):
+                        data[node * width + k] += values[slots[i * width + k]]
         values += step
+
+
+cdef void add_to_vector(
+    const Sink* s, Share share, const Py_ssize_t* entities, Py_ssize_t count, const double* values,
+    Py_ssize_t step,
+) noexcept nogil:
+    """Give the compiler the sizes of the common elements."""
+    if s.width == 1 and s.n_rows == 3:
+        add_vectors(1, 3, s, share, entities, count, values, step)
+    elif s.width == 1 and s.n_rows == 4:
+        add_vectors(1, 4, s, share, entities, count, values, step)
+    elif s.width == 1:
+        add_vectors(1, s.n_rows, s, share, entities, count, values, step)
+    elif s.width == 2:
+        add_vectors(2, s.n_rows, s, share, entities, count, values, step)
+    elif s.width == 3:
+        add_vectors(3, s.n_rows, s, share, entities, count, values, step)
+    else:
+        add_vectors(s.width, s.n_rows, s, share, entities, count, values, step)
 
 
 cdef void scatter(
@@ -145,14 +170,8 @@ cdef void scatter(
         for lane in range(count):
             for k in range(s.width):
                 s.data[index[entities[lane]] * s.width + k] = values[lane * step + s.slots[k]]
-    elif s.kind == VECTOR and s.width == 1 and s.n_rows == 4:
-        add_vectors(1, 4, s, share, entities, count, values, step)
-    elif s.kind == VECTOR and s.width == 1:
-        add_vectors(1, s.n_rows, s, share, entities, count, values, step)
-    elif s.kind == VECTOR and s.width == 3:
-        add_vectors(3, s.n_rows, s, share, entities, count, values, step)
     elif s.kind == VECTOR:
-        add_vectors(s.width, s.n_rows, s, share, entities, count, values, step)
+        add_to_vector(s, share, entities, count, values, step)
     elif s.offset_size == 1:
         add_short_rows(s, share, entities, count, values, step)
     elif s.offset_size == 2:

@@ -71,7 +71,7 @@ class Kernel:
         """Run a program into sinks, which all have the same nodes."""
         tape, data, index = program.tape, self.expression.data, self.patch.index
         gathers = []
-        for source, side, register in tape.gathers:
+        for source, side, *placement in tape.gathers:
             if source < 0:
                 values = self.patch.sides[side].domain.get_mesh_coors(source == ACTUAL_MESH)
             else:
@@ -79,7 +79,7 @@ class Kernel:
             if values.shape[1] != self.layout.tables[source, side].width:
                 raise FieldError(f"Nodal values of shape {values.shape} have the wrong width.")
             self._check((source, side), self.nodes[source, side], len(values))
-            gathers.append((self.nodes[source, side], np.ascontiguousarray(values), register))
+            gathers.append((self.nodes[source, side], np.ascontiguousarray(values), *placement))
         arrays = [tape.constants, *map(data.array, tape.arrays)]
 
         def run_part(part: machine.Part) -> tuple[int, int] | None:

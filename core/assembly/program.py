@@ -16,6 +16,7 @@ from termwise.assembly.derivatives import gradient, jacobian
 from termwise.assembly.graph import Graph, Node, Scalar, fingerprint_of, inputs_of, is_zero
 from termwise.assembly.inputs import ACTUAL_MESH, INITIAL_MESH, Data, FieldInput, Space
 from termwise.assembly.pullback import Layout, Pullback
+from termwise.assembly.skeleton import Thinning, may_have_skeletons
 from termwise.assembly.tape import ZERO, Output, Tape, write_tape
 from termwise.errors import TermError
 
@@ -97,8 +98,9 @@ class Expression:
                     needed.add((key.slot, key.side))
         return needed
 
-    def _write(self, request: Request, layout: Layout) -> tuple[Tape, dict[Any, Output]]:
-        pullback = Pullback(self.graph, layout)
+    def _write(self, request: Request, layout: Layout) -> tuple[Tape, dict[Any, Output], Layout]:
+        """Return a tape, where it leaves each result, and the layout that it is written for."""
+        pullback = Pullback(self.graph, layout, divides_last=request.kind != "matrices")
         if request.kind == "values":
             results: dict[Any, Scalar] = dict(enumerate(self.roots))
         elif request.test is None:
@@ -108,13 +110,20 @@ class Expression:
         else:
             results = self._pulled_back_matrices(request, pullback)
         conditions = [check.condition for check in self.checks] + [pullback.is_upright()]
+        if request.kind == "vector" and request.test and may_have_skeletons(layout):
+            thin = Thinning(layout, pullback.define).rewrite(results, conditions, request.test[:2])
+            results, conditions, layout = thin or (results, conditions, layout)
         tape, places = write_tape(list(results.values()), conditions, pullback.define, layout)
-        return tape, dict(zip(results, places, strict=True))
+        return tape, dict(zip(results, places, strict=True)), layout
 
     def _compile(self, request: Request, layout: Layout) -> Program:
-        if (request, layout.tape_key) not in self._tapes:
-            self._tapes[request, layout.tape_key] = self._write(request, layout)
-        tape, outputs = self._tapes[request, layout.tape_key]
+        if (key := (request, layout.tape_key)) in self._tapes:
+            tape, outputs = self._tapes[key]
+        else:
+            tape, outputs, own = self._write(request, layout)
+            if own is layout:  # A tape with skeletons holds for its own tables alone.
+                self._tapes[key] = tape, outputs
+            layout = own
         planner, places = Planner(layout), list(outputs.values())
         if request.kind == "values":
             slots = [planner.at_points(places)]

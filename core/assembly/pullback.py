@@ -150,10 +150,13 @@ class Mapping:
 
 
 class Pullback:
-    """Defines a graph's field and geometry inputs for one layout."""
+    """Defines a graph's field and geometry inputs for one layout.
 
-    def __init__(self, graph: Graph, layout: Layout) -> None:
-        self.graph, self.layout = graph, layout
+    With ``divides_last``, gradients do without the inverse of the Jacobian where that is cheaper.
+    """
+
+    def __init__(self, graph: Graph, layout: Layout, divides_last: bool = False) -> None:
+        self.graph, self.layout, self.divides_last = graph, layout, divides_last
         self._mappings: dict[tuple[int, int], Mapping] = {}
 
     @property
@@ -203,8 +206,7 @@ class Pullback:
         if isinstance(key, FieldInput):
             if key.side >= n_sides:
                 return 0.0
-            place = key.slot, key.side, key.column
-            return sum(self._interpolated(*place, row) * factor for row, factor in self.chain(key))
+            return self._field(key)
         if not isinstance(key, GeometryInput):
             return None
         if key.quantity == "boundary":
@@ -221,6 +223,17 @@ class Pullback:
         if key.quantity == "entity_measure":
             return self.mapping(0, key.initial).measure * float(self.layout.weights.sum())
         return mapping.jacobian[key.entry]
+
+    def _field(self, key: FieldInput) -> Any:
+        place, table = (key.slot, key.side, key.column), self.layout.tables[key.slot, key.side]
+        if self.divides_last and key.axis != VALUE and not table.tangential:
+            mapping = self.mapping(key.side, key.initial)
+            mesh = self.layout.tables[INITIAL_MESH if key.initial else ACTUAL_MESH, key.side]
+            if PER_POINT in mesh.levels[1:] or PER_POINT not in table.levels[1:]:
+                factors = enumerate(mapping.adjugate[:, key.axis], 1)
+                total = sum(self._interpolated(*place, row) * factor for row, factor in factors)
+                return total * apply("reciprocal", mapping.volume)
+        return sum(self._interpolated(*place, row) * factor for row, factor in self.chain(key))
 
     def _interpolated(self, source: int, side: int, column: int, row: int) -> Any:
         level = self.layout.tables[source, side].levels[row]

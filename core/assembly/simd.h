@@ -47,12 +47,28 @@ enum {
 #define tw_sum(r, a, b) TW_LANES((r)[n] = (a)[n] + (b)[n])
 #define tw_difference(r, a, b) TW_LANES((r)[n] = (a)[n] - (b)[n])
 #define tw_product(r, a, b) TW_LANES((r)[n] = (a)[n] * (b)[n])
+#define tw_minus_product(r, a, b) TW_LANES((r)[n] = -((a)[n] * (b)[n]))
 #define tw_add_product(r, a, b) TW_LANES((r)[n] += (a)[n] * (b)[n])
 #define tw_subtract_product(r, a, b) TW_LANES((r)[n] -= (a)[n] * (b)[n])
 #define tw_scale(r, a, factor) TW_LANES((r)[n] = (a)[n] * (factor))
 #define tw_add_scaled(r, a, factor) TW_LANES((r)[n] += (a)[n] * (factor))
 #define tw_to_groups(r, a, stride) \
     TW_LANES((r)[n / TW_GROUP_VECTORS * (stride) + n % TW_GROUP_VECTORS] = (a)[n])
+
+/* Whether a < b in all lanes of a block. */
+static inline int tw_all_less(const tw_vector* a, const tw_vector* b) {
+#if TW_WIDTH > 1
+    __typeof__(a[0] < b[0]) holds = a[0] < b[0];
+    long long all = -1;
+    TW_LANES(holds &= a[n] < b[n]);
+    TW_EACH(TW_WIDTH, all &= holds[n]);
+    return all != 0;
+#else
+    int all = 1;
+    TW_LANES(all &= a[n] < b[n]);
+    return all;
+#endif
+}
 
 /* A panel is a group of cells times a row of up to six numbers. */
 #define TW_PANEL(size, statement) \
@@ -62,16 +78,24 @@ enum {
 #define tw_add_to_panel(r, x, row, size) TW_PANEL(size, (r)[n] += TW_OUTER(x, row))
 #define tw_copy_panel(r, a, size) TW_PANEL(size, (r)[n] = (a)[n])
 
-/* Loads from four places at once: a store costs more than putting a vector together. */
+/* Loads from four places at once: a store costs more than putting a vector together. Unless
+   `back` is zero, what lies that far before the target is subtracted. */
 #if TW_WIDTH == 4
-#  define tw_four(r, a, b, c, d) (*(tw_vector*)(r) = (tw_vector){*(a), *(b), *(c), *(d)})
-#  define tw_four_pairs(r, s, a, b, c, d) do { \
+#  define TW_PUT(r, back, x) do { \
+    tw_vector put = (x); \
+    if (back) put -= *(tw_vector*)((r) - (back)); \
+    *(tw_vector*)(r) = put; \
+} while (0)
+#  define tw_four(r, back, a, b, c, d) TW_PUT(r, back, ((tw_vector){*(a), *(b), *(c), *(d)}))
+#  define tw_four_pairs(r, s, back, a, b, c, d) do { \
     __m256d even = _mm256_loadu2_m128d(c, a), odd = _mm256_loadu2_m128d(d, b); \
-    _mm256_storeu_pd(r, _mm256_unpacklo_pd(even, odd)); \
-    _mm256_storeu_pd(s, _mm256_unpackhi_pd(even, odd)); \
+    TW_PUT(r, back, (tw_vector)_mm256_unpacklo_pd(even, odd)); \
+    TW_PUT(s, back, (tw_vector)_mm256_unpackhi_pd(even, odd)); \
 } while (0)
 #else
-#  define tw_four(r, a, b, c, d) ((r)[0] = *(a), (r)[1] = *(b), (r)[2] = *(c), (r)[3] = *(d))
-#  define tw_four_pairs(r, s, a, b, c, d) \
-    (tw_four(r, a, b, c, d), tw_four(s, (a) + 1, (b) + 1, (c) + 1, (d) + 1))
+#  define TW_PUT(r, back, x) (*(r) = (back) ? (x) - *((r) - (back)) : (x))
+#  define tw_four(r, back, a, b, c, d) (TW_PUT(r, back, *(a)), TW_PUT((r) + 1, back, *(b)), \
+    TW_PUT((r) + 2, back, *(c)), TW_PUT((r) + 3, back, *(d)))
+#  define tw_four_pairs(r, s, back, a, b, c, d) \
+    (tw_four(r, back, a, b, c, d), tw_four(s, back, (a) + 1, (b) + 1, (c) + 1, (d) + 1))
 #endif

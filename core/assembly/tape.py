@@ -17,15 +17,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.assembly.graph import IDENTITIES, Node, Scalar, is_zero
-from termwise.assembly.inputs import PER_CELL, PER_POINT, UNIFORM, ArrayInput
+from termwise.assembly.inputs import PER_CELL, PER_POINT, UNIFORM, ArrayInput, Interpolated
 from termwise.assembly.pullback import Layout
 
 #: In the order of the enumeration in ``_machine.pxi``.
 Op = IntEnum(
     "Op",
     "copy negate sum difference product minus_product add subtract add_product subtract_product"
-    " output interpolate load check eigen reciprocal reciprocal_or_zero sqrt less less_equal where"
-    " power power_or_zero arctan2 exp expm1 log log1p sin cos tanh",
+    " multiply minus_multiply output interpolate load check check_less eigen reciprocal"
+    " reciprocal_or_zero sqrt less less_equal where power power_or_zero arctan2 exp expm1 log log1p"
+    " sin cos tanh",
     start=0,
 )
 #: The operands of an eigendecomposition and its results: 3 values, then 3 vectors.
@@ -48,11 +49,15 @@ ZERO = Output(0, False)
 
 
 class Gather(NamedTuple):
-    """Nodal data that is copied to registers, column by column, before a block is run."""
+    """Nodal data that is copied to registers, column by column, before a block is run.
+
+    If it is relative, the value at the first node is subtracted from those at the others.
+    """
 
     source: int
     side: int
     register: int
+    is_relative: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,7 @@ class Tape:
     table: NDArray[np.float64]
     gathers: tuple[Gather, ...]
     arrays: tuple[int, ...]
-    rows: tuple[tuple[int, int, int], ...]
+    rows: tuple[tuple[int, ...], ...]
 
     def with_tables(self, layout: Layout) -> Tape:
         """Return the tape with its ``rows`` (source, side, row) taken from a layout's tables."""
@@ -99,8 +104,9 @@ class _Writer:
         self.parts: dict[Node, list[Node]] = {}
         self.constants: list[float] = []
         self.arrays: dict[int, int] = {}
-        self.gathers: dict[tuple[int, int], int] = {}
-        self.rows: dict[tuple[int, int, int], int] = {}
+        self.gathers: dict[tuple[int, int], Gather] = {}
+        self.fixed: dict[Any, int] = {}
+        self.rows: dict[tuple[int, ...], int] = {}
         self.n_columns = 0
         self.n_fixed = EIGEN_OPERANDS + EIGEN_RESULTS
         self.n_slots = 1
@@ -110,9 +116,9 @@ class _Writer:
         conditions = [self._resolve(value)[0] for value in checks]
         unique = [signed for signed in dict.fromkeys(wanted) if not is_zero(signed[0])]
         self._survey([*conditions, *(value for value, _ in unique)])
+        self._place_gathers()
         for number, value in enumerate(conditions):
-            self._compute(value)
-            self.code[max(self.level[value], PER_CELL)].append([Op.check, None, [value], number])
+            self._check(value, number)
         outputs = {signed: self._output(*signed) for signed in unique}
         return [outputs.get(signed, ZERO) for signed in wanted]
 
@@ -151,8 +157,36 @@ class _Writer:
                     stack.append(operand)
             else:
                 levels[value] = max([levels[operand] for operand, _ in operands[value]])
-                if value.op == "part":
+                if value.op == "spread":
+                    levels[value] = PER_POINT
+                elif value.op == "part":
                     self.parts.setdefault(operands[value][0][0], []).append(value)
+
+    def _place_gathers(self) -> None:
+        """Give registers to nodal data. Linear simplices need only differences for gradients."""
+        reads: dict[tuple[int, int], list[Node]] = {}
+        for value in self.level:
+            if isinstance(key := getattr(value, "data", None), Interpolated):
+                reads.setdefault((key.source, key.side), []).append(value)
+        for place, nodes in reads.items():
+            table, first = self.layout.tables[place], self.n_fixed
+            n_basis = table.values.shape[2]
+            pairs = [table.differences[node.data.row] or (0, -1) for node in nodes]
+            self.gathers[place] = Gather(*place, first, all(start == 0 for _, start in pairs))
+            self.n_fixed += n_basis * table.width
+            if self.gathers[place].is_relative:
+                for node, (end, _) in zip(nodes, pairs, strict=True):
+                    self.fixed[node] = first + node.data.column * n_basis + end
+                self.done.update(nodes)
+
+    def _check(self, condition: Any, number: int) -> None:
+        op, values = Op.check, [condition]
+        if getattr(condition, "op", None) == "less":
+            operands, signs = zip(*self.operands[condition], strict=True)
+            op, values = (op, values) if any(signs) else (Op.check_less, list(operands))
+        for value in values:
+            self._compute(value)
+        self.code[max(self.level[condition], PER_CELL)].append([op, None, values, number])
 
     def _summands(self, root: Node) -> Summands:
         """Flatten a sum into signed values and products, through nodes that only it uses."""
@@ -201,6 +235,8 @@ class _Writer:
                 self.constants.append(value)
             elif value.op == "input":
                 code.append(self._read(value))
+            elif value.op == "spread":
+                code.append(self._spread(value))
             elif value.op == "eigen":
                 for register, (operand, negative) in enumerate(self.operands[value]):
                     code.append([Op.negate if negative else Op.copy, _Fixed(register), [operand]])
@@ -223,16 +259,25 @@ class _Writer:
         place = key.source, key.side
         table = self.layout.tables[place]
         n_basis = table.values.shape[2]
-        if place not in self.gathers:
-            self.gathers[place] = self.n_fixed
-            self.n_fixed += n_basis * table.width
-        first = self.gathers[place] + key.column * n_basis
+        first = self.gathers[place].register + key.column * n_basis
         if pair := table.differences[key.row]:
             return [Op.difference, node, [_Fixed(first + function) for function in pair]]
-        if (*place, key.row) not in self.rows:
-            self.rows[*place, key.row] = self.n_columns
-            self.n_columns += n_basis
-        return [Op.interpolate, node, [_Fixed(first)], self.rows[*place, key.row], n_basis]
+        return self._interpolate(node, first, (*place, key.row), n_basis)
+
+    def _spread(self, node: Node) -> list[Any]:
+        """Interpolate between values on a skeleton, which are first put side by side."""
+        first = self.n_fixed
+        self.n_fixed += len(node.args)
+        for register, (operand, negative) in enumerate(self.operands[node], first):
+            copy = [Op.negate if negative else Op.copy, _Fixed(register), [operand]]
+            self.code[self.level[operand]].append(copy)
+        return self._interpolate(node, first, (*node.data, 0), len(node.args))
+
+    def _interpolate(self, node: Node, first: int, row: tuple[int, ...], size: int) -> list[Any]:
+        if row not in self.rows:
+            self.rows[row] = self.n_columns
+            self.n_columns += size
+        return [Op.interpolate, node, [_Fixed(first)], self.rows[row], size]
 
     def _output(self, value: Any, negative: bool) -> Output:
         self._compute(value)
@@ -252,7 +297,7 @@ class _Writer:
             for position, instruction in enumerate(code):
                 for operand in instruction[2]:
                     last_read[operand] = level, position
-        registers: dict[Any, int] = {}
+        registers = dict(self.fixed)
         n_registers, arrays = self.n_fixed, []
         free: list[int] = []
         for level, code in enumerate(self.code):
@@ -280,7 +325,7 @@ class _Writer:
             n_slots=self.n_slots,
             constants=np.array(self.constants).reshape(1, 1, -1),
             table=np.empty((0, 0)),
-            gathers=tuple(Gather(*place, register) for place, register in self.gathers.items()),
+            gathers=tuple(self.gathers.values()),
             arrays=tuple(self.arrays),
             rows=tuple(self.rows),
         )
@@ -293,8 +338,16 @@ class _Fixed(NamedTuple):
 
 
 def _write_sum(code: list[list[Any]], result: Node, summands: Summands) -> None:
-    (negative, factors), *rest = summands
-    if len(factors) == 2:
+    """Write a sum. It starts with what is in the accumulator, if that is a part of it."""
+    held = code[-1][1] if code else None
+    usable = (k for k, (minus, x) in enumerate(summands) if held in x and len(x) > minus)
+    start, rest = next(usable, None), list(summands)
+    negative, factors = rest.pop(start or 0)
+    if start is not None:
+        if len(factors) == 2:
+            other = factors[1 - factors.index(held)]
+            code.append([Op.minus_multiply if negative else Op.multiply, None, [other]])
+    elif len(factors) == 2:
         code.append([Op.minus_product if negative else Op.product, None, factors])
     elif rest and len(rest[0][1]) == 1 and not (negative and rest[0][0]):
         subtract, (other,) = rest.pop(0)
