@@ -1,5 +1,6 @@
 """VTU and PVD files, read back by meshio and by an XML parser."""
 
+import base64
 from xml.etree import ElementTree
 
 import meshio
@@ -8,7 +9,7 @@ import pytest
 
 from termwise.errors import InputError
 from termwise.fem import Mesh, gen_block_mesh
-from termwise.fem.files import atomic_path, write_pvd, write_vtk, write_vtu
+from termwise.fem.files import _base64, atomic_path, write_pvd, write_vtk, write_vtu
 
 
 def test_mixed_cells_and_their_data_keep_the_order(tmp_path):
@@ -62,3 +63,9 @@ def test_the_index_of_a_series(tmp_path):
         {"timestep": "0.0", "file": "a&b.vtu"},
         {"timestep": "0.1", "file": "steps/1.vtu"},
     ]
+
+
+def test_base64_is_that_of_the_standard_library():
+    data = np.random.default_rng(0).bytes(50_000)
+    for size in [*range(40), len(data)]:
+        assert _base64.encode(data[:size]) == base64.b64encode(data[:size])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import math
 import os
 import re
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from termwise.errors import InputError
+from termwise.fem.files import _base64
 from termwise.fem.files.atomic import atomic_path
 from termwise.fem.kinds import KINDS
 from termwise.fem.mesh import MAX_COUNT, Mesh
@@ -22,7 +22,7 @@ from termwise.fem.mesh import MAX_COUNT, Mesh
 Arrays = dict[str, NDArray[Any]]
 
 _TYPE_NAMES = {"f": "Float", "i": "Int", "u": "UInt"}
-_CHUNK = 3 * 2**20  # bytes; a multiple of 3, so that the pieces of base64 join up
+_CHUNK = 3 * 2**17  # bytes; a multiple of 3, so that the pieces of base64 join up
 
 
 def write_vtu(
@@ -121,17 +121,22 @@ def _vtk_cells(mesh: Mesh) -> Arrays:
     """Return VTK's ``connectivity``, ``offsets`` and ``types`` of the cells, in their order."""
     # VTK has no pyramid with 14 nodes, so the one amid the base is left out.
     kinds = [KINDS[block.kind.replace("pyramid14", "pyramid13")] for block in mesh.blocks]
-    sizes = np.array([kind.n_node for kind in kinds], np.uint8)[mesh.cell_block]
-    ends: Any = sizes.astype(np.int64 if sizes.sum(dtype=np.int64) > MAX_COUNT else np.int32)
-    np.cumsum(ends, out=ends)
+    size = sum(len(block) * kind.n_node for block, kind in zip(mesh.blocks, kinds, strict=True))
+    integer = np.int64 if size > MAX_COUNT else np.int32
     if len(kinds) == 1:
-        connectivity = mesh.blocks[0].nodes[:, : kinds[0].n_node].ravel()
-    else:
-        connectivity = np.empty(ends[-1], np.int32)
-        for block, kind in zip(mesh.blocks, kinds, strict=True):
-            starts = ends[block.ids] - kind.n_node
-            for column in range(kind.n_node):
-                connectivity[starts + column] = block.nodes[:, column]
+        width = kinds[0].n_node
+        return {
+            "connectivity": mesh.blocks[0].nodes[:, :width].ravel(),
+            "offsets": np.arange(width, size + 1, width, dtype=integer),
+            "types": np.full(mesh.n_el, kinds[0].vtk, np.uint8),
+        }
+    ends: Any = np.array([kind.n_node for kind in kinds], integer)[mesh.cell_block]
+    np.cumsum(ends, out=ends)
+    connectivity = np.empty(size, np.int32)
+    for block, kind in zip(mesh.blocks, kinds, strict=True):
+        starts = ends[block.ids] - kind.n_node
+        for column in range(kind.n_node):
+            connectivity[starts + column] = block.nodes[:, column]
     return {
         "connectivity": connectivity,
         "offsets": ends,
@@ -194,7 +199,7 @@ def _write_array(file: BinaryIO, name: str, array: NDArray[Any]) -> None:
         f'<DataArray type="{_TYPE_NAMES[code]}{8 * size}" Name="{_text(name)}"{components} '
         'format="binary">'.encode()
     )
-    file.write(base64.b64encode(len(data).to_bytes(8, "little") + bytes(data[:1])))
+    file.write(_base64.encode(len(data).to_bytes(8, "little") + bytes(data[:1])))
     for start in range(1, len(data), _CHUNK):
-        file.write(base64.b64encode(data[start : start + _CHUNK]))
+        file.write(_base64.encode(data[start : start + _CHUNK]))
     file.write(b"</DataArray>\n")
