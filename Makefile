@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 FAMILIES = basic large_deformation sensitivity special multilinear
 PLUGINS = $(FAMILIES) sfepy_compat
 SOURCES = pyproject.toml setup.py $(wildcard plugins/*/pyproject.toml) \
-	$(wildcard core/*/*.pyx core/*/*.pxi core/*/*.h)
+	$(wildcard $(foreach suffix,pyx pxi h,core/*/*.$(suffix) core/*/*/*.$(suffix)))
 
 .PHONY: install demo test lint test-asan test-mpi test-packages bench docs tables pictures dist clean
 

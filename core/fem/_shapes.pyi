@@ -12,6 +12,7 @@ def judge(
 def fingerprint(
     nodes: NDArray[np.int32], columns: NDArray[np.int32], directed: bool, out: NDArray[np.uint64]
 ) -> None: ...
+def mark_suspects(rows: NDArray[np.int32], out: NDArray[np.uint8]) -> None: ...
 def sift(
     keys: NDArray[np.uint64],
     shift: int,

@@ -1,16 +1,11 @@
 """Compiled loops over the cells of a mesh that is not trusted yet. Indices must be in range."""
 
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport uint8_t, uint64_t
+import numpy as np
 
-cdef extern from * nogil:
-    """
-    #if defined(__GNUC__)
-    #  define prefetch __builtin_prefetch
-    #else
-    #  define prefetch(pointer) ((void)0)
-    #endif
-    """
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+cdef extern from "hints.h" nogil:
     void prefetch(const void* pointer)
 
 cdef enum:
@@ -107,6 +102,30 @@ cdef inline signed char judge_cell(
     return REVERSED if -low > high else SOUND
 
 
+cdef inline bint is_plainly_sound(
+    const Py_ssize_t dim, const double* coors, const int* nodes
+) noexcept nogil:
+    """Pass a triangle or tetrahedron that is far from what `judge_cell` would object to."""
+    cdef const double* origin = coors + dim * nodes[0]
+    cdef double edges[3][3]
+    cdef double normal[3]
+    cdef double squares = 0, far = 0, det
+    cdef Py_ssize_t k, axis
+    for k in range(dim):
+        far += origin[k] * origin[k]
+        edges[k][2] = 0
+        for axis in range(dim):
+            edges[k][axis] = coors[dim * nodes[k + 1] + axis] - origin[axis]
+        squares += dot(edges[k], edges[k])
+    cross(edges[0], edges[1], normal)
+    det = dot(normal, edges[2]) if dim == 3 else normal[2]
+    # The square of the limit in `judge_cell` is below a hundredth of this bound.
+    return det * fabs(det) > (
+        (squares * squares if dim == 3 else squares)
+        * (100 * FLAT * FLAT * squares + 100 * ROUNDING * ROUNDING * far)
+    )
+
+
 def judge(
     const double[:, ::1] coors,
     const int[:, ::1] nodes,
@@ -130,10 +149,19 @@ def judge(
     cdef double* out = &unused
     if n_node > MAX_NODES or gradients.shape[2] != n_node or not 1 <= tdim <= dim <= 3:
         raise ValueError("The table does not fit the cells.")
+    cdef bint are_edges = (
+        measures is None and n_point == 1 and 2 <= dim == tdim == n_node - 1
+        and np.array_equal(np.asarray(gradients)[0, :, 1:], np.eye(dim))
+    )
     with nogil:
         # With sizes as constants, the compiler unrolls the loops of the commonest cells.
         for cell in range(nodes.shape[0]):
             row = &nodes[cell, 0]
+            if are_edges and (
+                is_plainly_sound(3, x, row) if dim == 3 else is_plainly_sound(2, x, row)
+            ):
+                verdicts[cell] = SOUND
+                continue
             if measures is not None:
                 out = &measures[cell]
             if tdim == 3 and n_node == 4 and n_point == 1:
@@ -164,6 +192,57 @@ def fingerprint(const int[:, ::1] nodes, const int[::1] columns, bint directed, 
                     key = key << 32 | <uint64_t> nodes[row, columns[k + 1 if k + 1 < n else 0]]
                 total += mix(key)
             out[row] = total
+
+
+cdef inline uint32_t sum_of(const Py_ssize_t width, const int* row) noexcept nogil:
+    cdef uint32_t total = 0
+    cdef Py_ssize_t k
+    for k in range(width):
+        total += <uint32_t> row[k]
+    return total
+
+
+cdef inline void mark_buckets(
+    const Py_ssize_t width, const int* rows, Py_ssize_t count, uint64_t* words, uint8_t* flags,
+    uint32_t mask, uint8_t* out,
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef uint64_t key, bits, one = 1
+    cdef uint32_t total, bucket
+    for i in range(count):
+        total, key = sum_of(width, rows + i * width), 0
+        for k in range(width):
+            bits = <uint64_t> rows[i * width + k] * 0x9E3779B97F4A7C15ULL
+            key += bits ^ bits >> 29
+        key *= 0xBF58476D1CE4E5B9ULL
+        bits = one << (key >> 58) | one << (key >> 52 & 63) | one << (key >> 46 & 63)
+        bucket = (total >> 2) & mask
+        if words[bucket] & bits == bits:
+            flags[bucket] = 1
+        words[bucket] |= bits
+    for i in range(count):
+        out[i] = flags[(sum_of(width, rows + i * width) >> 2) & mask]
+
+
+def mark_suspects(const int[:, ::1] rows, uint8_t[::1] out):
+    """Mark all rows that hold the same numbers as another in any order, and some more.
+
+    Rows fall into buckets by their sums, so that neighbouring cells share cache lines. Each bucket
+    is a Bloom filter of one word, and is marked whole once it seems to have met a row before.
+    """
+    cdef Py_ssize_t count = rows.shape[0], width = rows.shape[1]
+    if out.shape[0] != count or not width:
+        raise ValueError("The marks do not fit the rows.")
+    if not count:
+        return
+    cdef Py_ssize_t size = 1 << int(count // 6).bit_length()
+    cdef uint64_t[::1] words = np.zeros(size, np.uint64)
+    cdef uint8_t[::1] flags = np.zeros(size, np.uint8)
+    with nogil:
+        if width == 4:
+            mark_buckets(4, &rows[0, 0], count, &words[0], &flags[0], size - 1, &out[0])
+        else:
+            mark_buckets(width, &rows[0, 0], count, &words[0], &flags[0], size - 1, &out[0])
 
 
 def sift(const uint64_t[::1] keys, int shift, int bits, uint8_t[::1] counts, uint8_t[::1] out):

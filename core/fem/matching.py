@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError
+from termwise.fem import _shapes
 from termwise.fem.checks import fingerprints, maybe_repeated
 from termwise.fem.kinds import KINDS, CellKind
 
@@ -18,15 +19,25 @@ if TYPE_CHECKING:
 Rows = NDArray[np.intp]
 
 
-def first_equal(rows: NDArray[np.int32]) -> NDArray[np.int32]:
-    """For each row, find the first row that holds the same numbers in any order."""
-    keys = fingerprints(rows, range(rows.shape[1]))
-    first, some = np.arange(len(rows), dtype=np.int32), maybe_repeated(keys)
-    _, index, inverse = np.unique(keys[some], return_index=True, return_inverse=True)
+def repeated_rows(rows: NDArray[np.int32]) -> tuple[Rows, Rows]:
+    """List the rows that hold an earlier one's numbers in any order, and the first of each."""
+    marks = np.empty(len(rows), np.uint8)
+    _shapes.mark_suspects(np.ascontiguousarray(rows), marks)
+    some = np.flatnonzero(marks.view(bool))
+    keys = fingerprints(rows[some], range(rows.shape[1]))
+    some, keys = some[left := maybe_repeated(keys)], keys[left]
+    _, index, inverse = np.unique(keys, return_index=True, return_inverse=True)
     sets = np.sort(rows[some])
     if not np.array_equal(sets, sets[index[inverse]]):  # different rows have one hash
         _, index, inverse = np.unique(sets, axis=0, return_index=True, return_inverse=True)
-    first[some] = some[index[inverse.ravel()]]
+    firsts = some[index[inverse.ravel()]]
+    return some[some != firsts], firsts[some != firsts]
+
+
+def first_equal(rows: NDArray[np.int32]) -> NDArray[np.int32]:
+    """For each row, find the first row that holds the same numbers in any order."""
+    first, (repeats, firsts) = np.arange(len(rows), dtype=np.int32), repeated_rows(rows)
+    first[repeats] = firsts
     return first
 
 

@@ -193,7 +193,7 @@ class Topology:
                 bits = _topology.marked_entities(
                     block.nodes, block.cell.n_vertex, masks, marks.view(np.uint8)
                 )
-                rows = np.flatnonzero(bits)
+                rows = np.flatnonzero(bits != 0)
                 which, local = np.nonzero(bits[rows, None] >> np.arange(len(masks), dtype="u2") & 1)
                 found.append(np.column_stack([block.ids[rows[which]], local.astype(np.int32)]))
         return join(found, 2)

@@ -5,9 +5,9 @@ import pytest
 from mesh_samples import SHAPED, measures, one_cell
 
 from termwise.errors import MeshError
-from termwise.fem import Mesh, gen_block_mesh, gen_cylinder_mesh
+from termwise.fem import Mesh, checks, gen_block_mesh, gen_cylinder_mesh
 from termwise.fem.kinds import KINDS
-from termwise.fem.matching import first_equal
+from termwise.fem.matching import first_equal, repeated_rows
 
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 
@@ -143,3 +143,28 @@ def test_repeated_rows_are_found(monkeypatch, count, hashes_collide):
     seen = {}
     expected = [seen.setdefault(tuple(sorted(row)), k) for k, row in enumerate(rows.tolist())]
     assert first_equal(rows).tolist() == expected
+
+
+@pytest.mark.parametrize("width", [2, 3, 4, 8])
+def test_a_few_repeats_are_found_among_many_rows(width):
+    rng = np.random.default_rng(width)
+    rows = (np.arange(50_000)[:, None] + np.arange(width) ** 2).astype(np.int32)
+    firsts, repeats = np.sort(rng.choice(len(rows), 40, replace=False)).reshape(2, -1)
+    rows[repeats] = rng.permuted(rows[firsts], axis=1)
+    assert np.array(repeated_rows(rows)).tolist() == [repeats.tolist(), firsts.tolist()]
+
+
+@pytest.mark.parametrize("name", ["triangle", "tetra"])
+def test_the_quick_check_of_simplices_passes_nothing_that_the_full_one_refuses(name):
+    rng, kind, count = np.random.default_rng(0), KINDS[name], 20_000
+    dim = kind.cell.tdim
+    corners = rng.normal(size=(count, dim + 1, dim))
+    corners *= 10 ** (rng.uniform(-13, 0, (count, 1, dim)) * rng.integers(2, size=(count, 1, dim)))
+    corners = corners @ np.linalg.qr(rng.normal(size=(count, dim, dim)))[0]
+    corners += 10 ** rng.uniform(-2, 12, (count, 1, 1))
+    corners *= 10 ** rng.uniform(-80, 30, (count, 1, 1))
+    cells = corners.reshape(-1, dim), np.arange(count * (dim + 1), dtype="i4").reshape(count, -1)
+    table = checks._check_table(kind)
+    full = checks._judge(*cells, table, measures=np.empty(count))
+    assert np.bincount(full).min() > 1000
+    np.testing.assert_array_equal(checks._judge(*cells, table), full)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from termwise.errors import MeshError
 from termwise.fem.cells import Entities
 from termwise.fem.files import _scan
-from termwise.fem.files.source import whole
+from termwise.fem.files.source import check_count, whole
 from termwise.fem.kinds import KINDS, CellKind, parse_parents
 from termwise.fem.mesh import MAX_COUNT
 
@@ -51,6 +51,16 @@ class Labels:
             return table.take(wanted - (low - 1), mode="clip")
         places = np.searchsorted(self._sorted, wanted) % count
         return np.where(self._sorted[places] == wanted, self._order[places], -1)
+
+    def replace(self, wanted: Integers) -> bool:
+        """Turn a table of labels into indices in place, if that is a mere subtraction."""
+        if not (self._is_range and wanted.dtype == np.int32 and wanted.size and len(self.labels)):
+            return False
+        first, last = int(self.labels[0]), int(self.labels[-1])
+        if not 0 <= first <= int(wanted.min()) or int(wanted.max()) > last:
+            return False
+        wanted -= first
+        return True
 
     def in_range(self, start: int, stop: int, step: int) -> Integers:
         """Return the indices of the labels that lie in an inclusive range."""
@@ -122,24 +132,30 @@ class Draft:
         labels: Integers | int = 0,
         numbers: Integers | int = 0,
         places: Integers | None = None,
+        in_place: bool = False,
     ) -> Integers:
         """Add cells by the labels of their nodes, and return their places.
 
         ``places`` is for files that interleave kinds. An integer for ``labels`` is that of the
-        file's first cell.
+        file's first cell. With ``in_place``, ``nodes`` may be overwritten.
         """
+        check_count(self.n_cells + len(nodes), "cells")
         if places is None:
-            places = np.arange(self.n_cells, self.n_cells + len(nodes))
-        labels = places + labels if isinstance(labels, int) else labels
-        indices = self.nodes.find(nodes if nodes.dtype == "i4" else whole(nodes, "nodes of cells"))
-        if indices.size and indices.min() < 0:
-            row, column = np.argwhere(indices < 0)[0]
-            raise MeshError(
-                f"Cell {labels[row]} ({kind.name}) uses node {nodes[row, column]:.0f}, which does "
-                f"not exist: the index is out of range of the file's {len(self.coors)} nodes."
-            )
+            places = np.arange(self.n_cells, self.n_cells + len(nodes), dtype=np.int32)
+        labels = places + np.int64(labels) if isinstance(labels, int) else labels
+        indices = nodes
+        if not (in_place and self.nodes.replace(nodes)):
+            wanted = nodes if nodes.dtype == "i4" else whole(nodes, "nodes of cells")
+            indices = self.nodes.find(wanted)
+            if indices.size and indices.min() < 0:
+                row, column = np.argwhere(indices < 0)[0]
+                raise MeshError(
+                    f"Cell {labels[row]} ({kind.name}) uses node {nodes[row, column]:.0f}, which "
+                    "does not exist: the index is out of range of the file's "
+                    f"{len(self.coors)} nodes."
+                )
         if len(nodes):
-            numbers = group_numbers(np.broadcast_to(numbers, len(nodes)))
+            numbers = np.broadcast_to(group_numbers(np.asarray(numbers)), len(nodes))
             self.runs.append(
                 Run(kind, np.ascontiguousarray(indices, np.int32), places, labels, numbers)
             )
@@ -148,9 +164,10 @@ class Draft:
 
     def by_place(self, attribute: str) -> Integers:
         """Gather the ``labels`` or ``numbers`` of all cells."""
-        out = np.empty(self.n_cells, np.int32 if attribute == "numbers" else np.int64)
+        out = np.zeros(self.n_cells, np.int32 if attribute == "numbers" else np.int64)
         for run in self.runs:
-            out[run.places] = getattr(run, attribute)
+            if only_value(values := getattr(run, attribute)) != 0:
+                out[span(run.places)] = values
         return out
 
     def set_numbers(self, numbers: Integers) -> None:
@@ -200,6 +217,17 @@ class NodeOrders:
     def to_file(self, kind: CellKind, nodes: Integers) -> Integers:
         """Put our columns into the format's order."""
         return nodes[:, self._columns.get(kind.name, slice(None))]
+
+
+def span(places: Integers) -> Integers | slice:
+    """Return ascending distinct indices, of which there is at least one, as a slice if they are."""
+    first, last = int(places[0]), int(places[-1])
+    return slice(first, last + 1) if last - first == len(places) - 1 else places
+
+
+def only_value(values: Integers) -> int | None:
+    """Return the value that all entries have, or None if they differ. There must be some."""
+    return int(values[0]) if not values.strides[0] or values.min() == values.max() else None
 
 
 def by_value(values: Integers) -> Iterator[tuple[int, Integers]]:

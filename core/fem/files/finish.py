@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +11,19 @@ from numpy.typing import NDArray
 
 from termwise.errors import MeshError
 from termwise.fem.checks import check_coordinates, orient_cells
-from termwise.fem.files.draft import Draft, Integers, Members, by_value, group_numbers
+from termwise.fem.files.draft import (
+    Draft,
+    Integers,
+    Members,
+    by_value,
+    group_numbers,
+    only_value,
+    span,
+)
 from termwise.fem.kinds import KINDS
-from termwise.fem.matching import find_entities, first_equal
+from termwise.fem.matching import find_entities, first_equal, repeated_rows
 from termwise.fem.mesh import CellBlock, Group, Mesh, gather_blocks
+from termwise.fem.topology import join
 
 #: Coordinates up to this part of the mesh's size are rounding noise about zero.
 _FLAT = 1e-13
@@ -23,45 +32,60 @@ _FLAT = 1e-13
 def finish(draft: Draft, name: str, dim: int | None, lower_cells: str) -> tuple[Mesh, Integers]:
     """Make the mesh; also return the place in the file of each of its cells."""
     check_coordinates(draft.coors, lambda node: draft.node_labels[node])
-    runs = [(run.kind, run.nodes, run.places.astype(np.int32)) for run in draft.runs]
+    runs = [(run.kind, run.nodes, run.places.astype(np.int32, copy=False)) for run in draft.runs]
     cells = _FileCells(gather_blocks(runs), draft.n_cells)
     if cells.tdim == 0:
         raise MeshError("There are no cells, only points: the mesh is empty.")
     coors = _fit_dimension(draft.coors, cells.tdim, dim)
     numbers = draft.by_place("numbers")
-    sets = [*_numbered_sets(draft, numbers, cells.tdims), *draft.sets]
+    sets = [*_numbered_sets(draft), *draft.sets]
     cells.choose(sets, len(coors), lower_cells, draft.is_cell)
 
-    places = np.flatnonzero(cells.is_kept)
-    blocks = cells.kept_blocks()
+    blocks, places = cells.kept_blocks(), cells.kept_places()
     orient_cells(coors, blocks, lambda cell: draft.by_place("labels")[places[cell]], springs=False)
 
     # Of a cell that is listed several times, the first number other than 0 counts.
-    numbered = np.flatnonzero(numbers)[::-1]
-    numbers[cells.first[numbered]] = numbers[numbered]
+    numbered = cells.repeats[numbers[cells.repeats] != 0][::-1]
+    numbered = numbered[numbers[cells.first(numbered)] == 0]
+    numbers[cells.first(numbered)] = numbers[numbered]
     node_numbers = None if draft.node_numbers is None else group_numbers(draft.node_numbers)
     groups = _make_groups(sets, cells)
-    return Mesh(name, coors, blocks, numbers[places], node_numbers, groups), places
+    return Mesh(name, coors, blocks, numbers[span(places)], node_numbers, groups), places
 
 
 def _fit_dimension(coors: NDArray[np.float64], tdim: int, dim: int | None) -> NDArray[np.float64]:
-    reach = np.array([np.abs(column).max() for column in coors.T])
-    size = max(np.ptp(column) for column in coors.T)
-    needed = max(tdim, 1 + max(np.flatnonzero(reach > _FLAT * size), default=0))
+    needed = tdim
+    if tdim < coors.shape[1]:
+        low, high = np.array([(column.min(), column.max()) for column in coors.T]).T
+        is_used = np.maximum(-low, high) > _FLAT * (high - low).max()
+        needed = max(tdim, 1 + int(np.flatnonzero(is_used).max(initial=0)))
     if dim is not None and dim < needed:
         raise MeshError(f"The mesh needs {needed} coordinates, so dim={dim} cannot hold it.")
     if coors.shape[1] == 2:  # the file itself says that the mesh is in the plane
         needed = max(needed, 2)
+    if (dim or needed) == coors.shape[1]:
+        return np.ascontiguousarray(coors)
     out = np.zeros((len(coors), dim or needed))
-    out[:, : coors.shape[1]] = coors[:, : out.shape[1]]
+    for axis in range(min(out.shape[1], coors.shape[1])):
+        out[:, axis] = coors[:, axis]
     return out
 
 
-def _numbered_sets(draft: Draft, numbers: Integers, tdims: Integers) -> Iterator[Members]:
-    numbered = np.flatnonzero(numbers)
-    for key, rows in by_value(np.int64(4) * numbers[numbered] + tdims[numbered]):
-        number, tdim = divmod(key, 4)
-        yield Members(draft.names.get((tdim, number)), number, numbered[rows])
+def _split(places: Integers, values: Integers) -> Iterable[tuple[int, Integers]]:
+    """List each distinct value with the places that have it."""
+    if len(places) and (value := only_value(values)) is not None:
+        return [(value, places)]
+    return ((value, places[rows]) for value, rows in by_value(values))
+
+
+def _numbered_sets(draft: Draft) -> Iterator[Members]:
+    found = defaultdict(list)
+    for run in draft.runs:
+        for number, places in _split(run.places, run.numbers):
+            found[number, run.kind.cell.tdim].append(places)
+    for (number, tdim), parts in sorted(found.items()):
+        if number:
+            yield Members(draft.names.get((tdim, number)), number, join(parts))
 
 
 class _FileCells:
@@ -71,15 +95,23 @@ class _FileCells:
         self.blocks = blocks
         self.tdim = max(block.cell.tdim for block in blocks)
         self.tdims = np.empty(count, np.int8)
-        #: The place where each cell is listed first.
-        self.first = np.empty(count, np.int32)
+        pairs = []
         for block in blocks:
-            self.tdims[block.ids] = block.cell.tdim
-            self.first[block.ids] = block.ids[first_equal(block.conn)]
-        self.is_first = self.first == np.arange(count, dtype=np.int32)
-        self.is_kept = self.is_first & (self.tdims == self.tdim)
+            self.tdims[span(block.ids)] = block.cell.tdim
+            pairs.append(block.ids[np.array(repeated_rows(block.conn))])
+        #: The places of the cells that are listed earlier too, ascending, and those first places.
+        self.repeats, self._firsts = (both := np.hstack(pairs))[:, np.argsort(both[0])]
+        self.is_kept = self.tdims == self.tdim
+        self.is_kept[self.repeats] = False
         #: Whether it lies on no kept cell of a higher dimension.
         self.is_loose = self.tdims > 0
+
+    def first(self, places: Integers) -> Integers:
+        """Return where some cells are listed first."""
+        if not len(self.repeats):
+            return places
+        rows = np.searchsorted(self.repeats, places) % len(self.repeats)
+        return np.where(self.repeats[rows] == places, self._firsts[rows], places)
 
     def choose(
         self, sets: list[Members], n_nod: int, mode: str, is_cell: NDArray[np.bool_] | None
@@ -104,19 +136,28 @@ class _FileCells:
                     if members.cells is not None:
                         own = members.cells[is_here[members.cells]]
                         keep[own] |= self.is_loose[own].any()
-            self.is_kept[self.first[keep]] = True
+            self.is_kept[self.first(np.flatnonzero(keep))] = True
 
     def kept_blocks(self) -> list[CellBlock]:
         """Return the cells that are kept, numbered through."""
+        if len(self.blocks) == 1 and self.is_kept.all():
+            self.ids = self.blocks[0].ids
+            return self.blocks
         self.ids = self.is_kept.astype(np.int32)
         np.cumsum(self.ids, out=self.ids)
         self.ids -= 1
         runs = []
         for block in self.blocks:
-            keep = self.is_kept[block.ids]
+            keep, ids = self.is_kept[span(block.ids)], self.ids[span(block.ids)]
             rows = slice(None) if keep.all() else keep
-            runs.append((KINDS[block.kind], block.nodes[rows], self.ids[block.ids[rows]]))
+            runs.append((KINDS[block.kind], block.nodes[rows], ids[rows]))
         return gather_blocks(runs)
+
+    def kept_places(self) -> Integers:
+        """Return the places of the cells that `kept_blocks` has returned."""
+        if len(self.blocks) == 1 and self.is_kept.all():
+            return self.ids
+        return np.arange(len(self.is_kept), dtype=np.int32)[self.is_kept]
 
     def corners(self, places: Integers) -> Iterator[Integers]:
         """Yield the corners of some cells of one dimension, block by block."""
@@ -146,8 +187,8 @@ def _make_groups(sets: list[Members], cells: _FileCells) -> dict[str, Group]:
 
     for members in sets:
         if members.cells is not None:
-            for tdim, rows in by_value(cells.tdims[members.cells]):
-                parts_of(members, tdim).places.append(cells.first[members.cells[rows]])
+            for tdim, places in _split(members.cells, cells.tdims.take(members.cells)):
+                parts_of(members, tdim).places.append(cells.first(places))
         for corners in members.sides:
             parts_of(members, min(corners.shape[1] - 1, 2)).corners.append(corners)
         if members.nodes is not None:
@@ -170,11 +211,13 @@ def _make_groups(sets: list[Members], cells: _FileCells) -> dict[str, Group]:
 def _make_group(tdim: int, parts: _Parts, cells: _FileCells) -> Group:
     corners = list(parts.corners)
     if parts.places:
-        places = np.sort(np.concatenate(parts.places))
-        places = places[np.r_[True, places[1:] != places[:-1]]]
-        is_kept, is_loose = cells.is_kept[places], cells.is_loose[places]
+        places = join(parts.places)
+        if (places[1:] <= places[:-1]).any():
+            places = np.sort(places)
+            places = places[np.r_[True, places[1:] != places[:-1]]]
+        is_kept, is_loose = cells.is_kept[span(places)], cells.is_loose[span(places)]
         if not corners and (is_kept.all() or (is_kept & is_loose).any()):
-            return Group(tdim, cells=cells.ids[places[is_kept]], number=parts.number)
+            return Group(tdim, cells=cells.ids[span(places)][is_kept], number=parts.number)
         if not is_loose.all():
             corners += cells.corners(places[~is_loose])
     entities = []

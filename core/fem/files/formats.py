@@ -140,7 +140,7 @@ def _read_draft(path: Path, name: str, encoding: str | None) -> Draft:
         return importlib.import_module(f"termwise.fem.files.{module}").read
 
     if name in _TEXT_READERS:
-        return reader(_TEXT_READERS[name])(Source(path, encoding))
+        return reader(_TEXT_READERS[name])(Source(path, encoding, in_pieces=name == "gmsh"))
     if name in ("med", "exodus", "sfepy_hdf"):
         return reader(name)(path, encoding)
     return reader("other")(path, name.replace("meshb", "medit"))

@@ -85,6 +85,7 @@ class _Reader:
             if key == b"$meshformat":
                 self.read_format()
             elif not (self.version and key in handlers) or handlers[key]() == "skip":
+                source.read_rest()
                 found = re.compile(re.escape(end[:60]), re.I).search(source.data, source.pos)
                 source.pos = found.start() if found else len(source.data)
             if source.peek() != end:
@@ -97,7 +98,9 @@ class _Reader:
         return self.make_draft()
 
     def make_draft(self) -> Draft:
-        labels, coors = map(np.concatenate, zip(*self.nodes, strict=True))
+        labels, coors = self.nodes[0]
+        if len(self.nodes) > 1:
+            labels, coors = map(np.concatenate, zip(*self.nodes, strict=True))
         draft = Draft(coors, labels)
         draft.names = self.names
         further = defaultdict(list)
@@ -105,7 +108,8 @@ class _Reader:
             others: list[int] = []
             if isinstance(numbers, tuple):
                 numbers, *others = self.physicals.get(numbers) or [0]
-            places = draft.add_cells(kind, ORDERS.from_file(kind, nodes), labels, numbers, places)
+            ordered = ORDERS.from_file(kind, nodes)
+            places = draft.add_cells(kind, ordered, labels, numbers, places, in_place=True)
             for number in others:
                 further[kind.cell.tdim, number].append(places)
         for key, parts in further.items():
@@ -222,16 +226,19 @@ class _Reader:
         for _ in range(n_blocks):
             tdim, entity, number = self.take("int", 3).tolist()
             kind, count = _kind(number), self.count("elements")
-            size = count * (1 + kind.n_node)
-            rows = self.take("size", size) if self.is_binary else source.labels(size, self.section)
-            rows = rows.reshape(-1, 1 + kind.n_node)
-            self.cells.append((kind, rows[:, 1:], rows[:, 0], (tdim, entity), None))
+            if self.is_binary:
+                rows = self.take("size", count * (1 + kind.n_node)).reshape(-1, 1 + kind.n_node)
+                labels, nodes = rows[:, 0], rows[:, 1:]
+            else:
+                labels, nodes = source.labelled(count, kind.n_node, self.section)
+            self.cells.append((kind, nodes, labels, (tdim, entity), None))
             missing -= count
         self.check_total(missing)
 
     def read_old_elements(self) -> None:
         """Read records of (label, type, n_tags, tags, nodes); binary ones share their heads."""
         source, count = self.source, self.count_line("elements")
+        source.read_rest()
         found = re.compile(rb"\$endelements", re.I).search(source.data, source.pos)
         if not found:
             source.truncated(self.section)

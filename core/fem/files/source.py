@@ -21,7 +21,11 @@ logger = logging.getLogger(__name__)
 #: How many files a mesh may include, and how deep.
 MAX_INCLUDES, MAX_INCLUDE_DEPTH = 1000, 20
 
+#: The bytes that are read at a time, and the rows that are scanned. Both stay in the cache.
+PIECE, ROWS = 2**19, 2**14
+
 _WORD = re.compile(rb"[\s\0\x1a]*([^\s\0\x1a]*)")
+_NOT_BLANK = re.compile(rb"[^\s\0\x1a]")
 _LINE = re.compile(rb"[\s\0\x1a]*([^\n]*)\n?")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -87,12 +91,21 @@ def decode_name(name: bytes, encoding: str | None) -> str:
 
 
 class Source:
-    """A file in memory. Text in UTF-16, with a byte-order mark or with bare CRs is converted."""
+    """A file in memory. Text in UTF-16, with a byte-order mark or with bare CRs is converted.
 
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
+    With ``in_pieces``, ``data`` holds only some whole lines at a time, until `read_rest` is called.
+    """
+
+    def __init__(self, path: Path, encoding: str | None = None, in_pieces: bool = False) -> None:
         require_content(path)
-        self.path, self.encoding, self.pos = path, encoding, 0
-        data = path.read_bytes()
+        self.path, self.encoding, self.pos, self.data = path, encoding, 0, b""
+        #: How many bytes of the file have been dropped, have been read, and are still to be read.
+        self._n_dropped = self._n_read = 0
+        self._n_unread = path.stat().st_size
+        self._read(PIECE if in_pieces else None)
+        if b"\0" in self.data[:4] or not self.data[:4].isascii() or b"\n" not in self.data[:4096]:
+            self.read_rest()
+        data = self.data
         wide = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
         if wide is None and data[:4].count(0) == 2 and data[0:1] != data[1:2]:
             wide = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -110,9 +123,40 @@ class Source:
         if not self.peek():
             raise MeshError("The file is empty.")
 
+    def _read(self, size: int | None) -> None:
+        """Add so many bytes to ``data``, and the rest of their last line; or all that are left."""
+        with self.path.open("rb") as file:
+            if size is not None and size < self._n_unread:
+                file.seek(self._n_read + size)
+                size += len(file.readline())
+            size = self._n_unread if size is None else min(size, self._n_unread)
+            file.seek(self._n_read)
+            piece = file.read(size)
+        self.data += piece
+        self._n_read += size
+        self._n_unread = self._n_unread - size if len(piece) == size else 0
+
+    def _read_on(self) -> None:
+        """Drop what has been used, and read the next piece."""
+        self._n_dropped += self.pos
+        self.data, self.pos = self.data[self.pos :], 0
+        self._read(max(PIECE, len(self.data)))
+
+    def _read_to_a_word(self) -> None:
+        while self._n_unread and not _NOT_BLANK.search(self.data, self.pos):
+            self._read_on()
+
+    def read_rest(self) -> None:
+        """Have all from ``pos`` to the end of the file in ``data``."""
+        if self._n_unread:
+            self._read(None)
+
     def fail(self, message: str) -> NoReturn:
         """Raise an error about the present line."""
         line = self.data.count(b"\n", 0, self.pos) + 1
+        if self._n_dropped:
+            with self.path.open("rb") as file:
+                line += file.read(self._n_dropped).count(b"\n")
         raise MeshError(f"Line {line}: {message}")
 
     def truncated(self, what: str) -> NoReturn:
@@ -121,6 +165,7 @@ class Source:
 
     def unexpected(self, wanted: str, what: str) -> NoReturn:
         """Raise an error about the next word."""
+        self.read_rest()
         word = self.word()
         if not self.peek() and not (word and self.data[self.pos :]):
             self.truncated(what)
@@ -134,6 +179,7 @@ class Source:
         return decode_name(name, self.encoding)
 
     def _take(self, pattern: re.Pattern[bytes]) -> bytes:
+        self._read_to_a_word()
         match = pattern.match(self.data, self.pos)
         assert match is not None
         self.pos = match.end()
@@ -145,6 +191,7 @@ class Source:
 
     def peek(self) -> bytes:
         """Return the next word in lower case, without moving."""
+        self._read_to_a_word()
         pos, word = self.pos, self.word()
         self.pos = pos
         return word.lower()
@@ -155,31 +202,51 @@ class Source:
 
     def rest_of_line(self) -> bytes:
         """Read up to and including the next line end."""
+        self._read_to_a_word()
         start = self.pos
         self.pos = self.data.find(b"\n", start) + 1 or len(self.data)
         return self.data[start : self.pos].strip()
 
-    def numbers(self, dtype: DTypeLike, count: int, what: str) -> NDArray[Any]:
-        """Read so many numbers as text. The type is int64 or float64."""
+    def _require(self, count: int, what: str) -> None:
         if count < 0:
             self.fail(f"a count in {what} is negative.")
-        if 2 * count - 1 > len(self.data) - self.pos:
+        if 2 * count - 1 > len(self.data) - self.pos + self._n_unread:
             self.truncated(f"{what}, where it declares {count} more numbers")
+
+    def _fill(self, out: NDArray[Any]) -> int:
+        """Scan into an array for as long as there are numbers of its type; return how many."""
+        count = 0
+        while True:
+            found, self.pos = _scan.numbers(self.data, self.pos, out[count:], False)
+            count += found
+            if count == len(out) or self.pos < len(self.data) or not self._n_unread:
+                return count
+            self._read_on()
+
+    def numbers(self, dtype: DTypeLike, count: int, what: str) -> NDArray[Any]:
+        """Read so many numbers as text. The type is int64 or float64."""
+        self._require(count, what)
         out = np.empty(count, dtype)
-        found, self.pos = _scan.numbers(self.data, self.pos, out, False)
-        if found < count:
+        if self._fill(out) < count:
             self.unexpected("a whole number" if out.dtype.kind == "i" else "a number", what)
         return out
 
-    def labels(self, count: int, what: str) -> NDArray[Any]:
-        """Read whole numbers as text, in 32 bits if they all fit."""
-        if 0 <= 2 * count - 1 <= len(self.data) - self.pos:
-            out = np.empty(count, np.int32)
-            found, end = _scan.numbers(self.data, self.pos, out, False)
-            if found == count:
-                self.pos = end
-                return out
-        return self.numbers(np.int64, count, what)
+    def labelled(self, count: int, width: int, what: str) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Read rows of a label and ``width`` more whole numbers, in 32 bits if they all fit."""
+        self._require(count * (1 + width), what)
+        labels: NDArray[Any] = np.empty(count, np.int32)
+        rows: NDArray[Any] = np.empty((count, width), np.int32)
+        for start in range(0, count, ROWS):
+            some: NDArray[Any] = np.empty(min(ROWS, count - start) * (1 + width), rows.dtype)
+            if (found := self._fill(some)) < len(some):
+                some = some.astype(np.int64)
+                if found + self._fill(some[found:]) < len(some):
+                    self.unexpected("a whole number", what)
+                labels, rows = labels.astype(np.int64), rows.astype(np.int64)
+            table, row = some.reshape(-1, 1 + width), f"V{width * some.itemsize}"
+            labels[start : start + ROWS] = table[:, 0]
+            rows[start : start + ROWS].view(row)[:] = table[:, 1:].view(row)
+        return labels, rows
 
     def count(self, what: str) -> int:
         """Read a count as text."""
@@ -187,6 +254,7 @@ class Source:
 
     def binary(self, dtype: DTypeLike, count: int, what: str) -> NDArray[Any]:
         """Read so many numbers as they lie in memory."""
+        self.read_rest()
         size = count * np.dtype(dtype).itemsize
         if not 0 <= size <= len(self.data) - self.pos:
             self.truncated(f"{what}, where it declares {count} more numbers")

@@ -1,0 +1,92 @@
+"""Large Gmsh files are read a piece at a time; where the pieces end must not matter."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import termwise as tw
+from termwise.errors import MeshError
+from termwise.fem.files import source
+from termwise.fem.files.source import Source, scan_all
+
+DATA = Path(__file__).parent / "data"
+EDITS = {
+    "plain": lambda text: text,
+    "crlf": lambda text: text.replace(b"\n", b"\r\n"),
+    "cr": lambda text: text.replace(b"\n", b"\r"),
+    "blank lines": lambda text: text.replace(b"\n", b" \n\n\n"),
+    "no last line end": lambda text: text.rstrip(),
+    "mark": lambda text: b"\xef\xbb\xbf" + text,
+    "utf-16": lambda text: text.decode().encode("utf-16"),
+    "comments": lambda text: text.replace(b"$Nodes", b"$Notes\n1 2\n3\n$EndNotes\n$Nodes"),
+}
+
+
+def outcome(path):
+    try:
+        mesh = tw.Mesh.from_file(path)
+    except MeshError as error:
+        return str(error)
+    groups = {name: len(group) for name, group in mesh.groups.items()}
+    arrays = mesh.coors, mesh.cell_groups, *(block.nodes for block in mesh.blocks)
+    return groups, [array.tobytes() for array in arrays]
+
+
+def assert_pieces_do_not_matter(monkeypatch, path, sizes=(1, 100, 4099)):
+    monkeypatch.setattr(source, "PIECE", 2**30)
+    expected = outcome(path)
+    for size in sizes:
+        monkeypatch.setattr(source, "PIECE", size)
+        monkeypatch.setattr(source, "ROWS", size)
+        assert outcome(path) == expected
+    return expected
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in DATA.glob("*.msh")))
+def test_every_sample(monkeypatch, name):
+    found = assert_pieces_do_not_matter(monkeypatch, DATA / name)
+    assert isinstance(found, str) == name.startswith("bad")
+
+
+@pytest.mark.parametrize("name", ["plate_hole_41.msh", "two_groups_22.msh"])
+@pytest.mark.parametrize("edit", EDITS)
+def test_files_as_people_save_them(monkeypatch, tmp_path, name, edit):
+    (tmp_path / name).write_bytes(EDITS[edit]((DATA / name).read_bytes()))
+    assert assert_pieces_do_not_matter(monkeypatch, tmp_path / name) == outcome(DATA / name)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_damage_gives_the_same_message(monkeypatch, tmp_path, seed):
+    rng, text = np.random.default_rng(seed), (DATA / "plate_hole_41.msh").read_bytes()
+    place = rng.integers(text.index(b"$Nodes") + 7, text.index(b"$EndElements") - 2)
+    (tmp_path / "m.msh").write_bytes(text[:place] + (b"?" + text[place:] if seed % 2 else b""))
+    message = assert_pieces_do_not_matter(monkeypatch, tmp_path / "m.msh", (1, 777))
+    if line := re.search(r"Line (\d+)", message):
+        assert abs(int(line[1]) - 1 - text[:place].count(b"\n")) <= 1
+
+
+def test_only_a_piece_is_held(monkeypatch, tmp_path):
+    monkeypatch.setattr(source, "PIECE", 1000)
+    monkeypatch.setattr(source, "ROWS", 64)
+    rows = np.arange(30_000).reshape(-1, 3)
+    rows[7000, 2] = 2**40
+    np.savetxt(tmp_path / "rows", rows, "%d")
+    file = Source(tmp_path / "rows", in_pieces=True)
+    np.testing.assert_array_equal(np.column_stack(file.labelled(len(rows), 2, "rows")), rows)
+    assert len(file.data) < 1100
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+@pytest.mark.parametrize("digits", [1, 3, 8, 9])
+def test_long_runs_of_plain_integers(dtype, digits):
+    rng = np.random.default_rng(digits)
+    values = rng.integers(0, 10 ** rng.integers(1, digits + 1, 3000))
+    gaps = rng.choice([" ", "\n", "\r\n", " " * 70], len(values), p=[0.8, 0.1, 0.09, 0.01])
+    text = "".join(f"{value}{gap}" for value, gap in zip(values, gaps, strict=True)).encode()
+    assert scan_all(text, dtype, "").tolist() == values.tolist()
+    for place in range(100, 180):
+        for byte in (b"/", b":", b"\xb1"):
+            with pytest.raises(MeshError, match="not a whole number"):
+                scan_all(text[:place] + byte + text[place:], dtype, "")
