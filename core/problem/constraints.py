@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from termwise.assembly.reduction import KeptPart
 from termwise.errors import ConditionError
 
 #: A row that shrinks below this share of its size says nothing new. It is well above the noise
@@ -90,8 +91,11 @@ class Constraints:
         """Return ``T' r``: forces on dependent DOFs go to those that they depend on."""
         return self.restrict(residual) if self._operator is None else self._operator.T @ residual
 
-    def reduce_matrix(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """Return ``T' A T``; with no conditions, the matrix itself."""
+    def reduce_matrix(self, matrix: sparse.csr_array, consume: bool = False) -> sparse.csr_array:
+        """Return ``T' A T``; with no conditions, the matrix itself.
+
+        With ``consume``, the result may take over the matrix's memory, whose values are lost.
+        """
         if self.is_trivial:
             return matrix
         cache = self.token
@@ -102,19 +106,8 @@ class Constraints:
             reduced.sort_indices()
             return reduced
         if cache.source is not matrix.indices:
-            cache.pattern, cache.source = self._kept_pattern(matrix), matrix.indices
-        kept, indices, indptr = cache.pattern
-        return sparse.csr_array((matrix.data[kept], indices, indptr), (self.n_free, self.n_free))
-
-    def _kept_pattern(self, matrix: sparse.csr_array) -> tuple[np.ndarray, ...]:
-        number = np.full(self.n_full, -1, matrix.indices.dtype)
-        number[self.free] = np.arange(self.n_free)
-        columns = number[matrix.indices]
-        kept = np.repeat(number >= 0, np.diff(matrix.indptr))
-        kept &= columns >= 0
-        starts = matrix.indptr - np.searchsorted(np.flatnonzero(~kept), matrix.indptr)
-        indptr = np.append(starts[self.free], starts[-1]).astype(matrix.indptr.dtype)
-        return kept, columns[kept], indptr
+            cache.pattern, cache.source = KeptPart(matrix, self.free, self.n_full), matrix.indices
+        return cache.pattern.of(matrix, consume)
 
     def embed(self, reduced: Any) -> Any:
         """Give a reduced residual or matrix the full size, with zeros at constrained DOFs."""

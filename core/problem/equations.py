@@ -198,7 +198,7 @@ class Equations(NamedList[Equation]):
         if self._full is None:
             self._full = self.system.new_matrix()
         full = self.system.matrix(out=self._full, term_mode=term_mode, select=select)
-        return self.variables.constraints.reduce_matrix(full)
+        return self.variables.constraints.reduce_matrix(full, consume=True)
 
     def _own_matrix(self, term_mode: Any, select: Select) -> sparse.csr_array:
         """Return a new tangent, of the size that ``active_only`` asks for."""
@@ -214,7 +214,7 @@ class Equations(NamedList[Equation]):
         constraints, matrix = self.variables.constraints, self.system.new_matrix()
         if not constraints.is_trivial:
             matrix.data[:] = 1.0
-            matrix = self._sized(constraints.reduce_matrix(matrix)).copy()
+            matrix = self._sized(constraints.reduce_matrix(matrix, consume=True)).copy()
             matrix.data[:] = 0.0
         return matrix
 

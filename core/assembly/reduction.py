@@ -1,0 +1,52 @@
+"""The part of a matrix that is left when some DOFs are dropped."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from termwise.assembly import _reduction
+from termwise.errors import EquationError
+
+
+class KeptPart:
+    """The rows and columns ``kept``, which ascend, of CSR matrices with one pattern."""
+
+    def __init__(self, matrix: csr_array, kept: NDArray[Any], size: int) -> None:
+        integer = matrix.indices.dtype
+        if matrix.shape != (size, size) or len(matrix.indptr) != size + 1:
+            raise EquationError(f"A matrix of shape {matrix.shape} does not fit {size} DOFs.")
+        self._numbers = np.full(size, -1, integer)
+        self._numbers[kept] = np.arange(len(kept), dtype=integer)
+        self._indptr, indices = np.empty(len(kept) + 1, integer), np.empty_like(matrix.indices)
+        count = _reduction.kept_pattern(*self._pattern(matrix), self._indptr, indices)
+        if count < 0:
+            raise EquationError("The matrix has indices that are out of range.")
+        self._indices = indices[:count] if 2 * count > len(indices) else indices[:count].copy()
+
+    def _pattern(self, matrix: csr_array) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        integer = self._numbers.dtype
+        indptr, indices = (
+            np.ascontiguousarray(x, integer) for x in (matrix.indptr, matrix.indices)
+        )
+        return indptr, indices, self._numbers
+
+    def of(self, matrix: csr_array, consume: bool = False) -> csr_array:
+        """Return the part of a matrix, with values of its own and the indices of earlier results.
+
+        With ``consume`` it takes over the matrix's memory, and leaves that with undefined values.
+        """
+        data, size = np.ascontiguousarray(matrix.data), len(self._indptr) - 1
+        if consume:
+            out, matrix.data = data[: len(self._indices)], np.empty_like(data)
+        else:
+            out = np.empty(len(self._indices), data.dtype)
+        old, new = (x.view(np.uint8).reshape(-1, data.itemsize) for x in (data, out))
+        fits = len(matrix.indptr) == len(self._numbers) + 1 and len(matrix.indices) == len(data)
+        fits &= len(out) == len(self._indices)
+        if not (fits and _reduction.kept_values(*self._pattern(matrix), self._indptr, old, new)):
+            raise EquationError("The pattern of a matrix was changed while it was in use.")
+        return csr_array((out, self._indices, self._indptr), (size, size))
