@@ -1,4 +1,4 @@
-"""Sparsity patterns on nodes, and the sharing of rows among threads."""
+"""Sparsity patterns on nodes."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -254,28 +254,3 @@ def clear_rest(double[::1] data, const int64_t[::1] starts, const uint8_t[::1] c
         for node in range(cleared.shape[0]):
             if not cleared[node] and starts[node + 1] > starts[node]:
                 memset(&data[starts[node]], 0, (starts[node + 1] - starts[node]) * sizeof(double))
-
-
-def share_rows(const int32_t[:, ::1] nodes, Py_ssize_t n_nodes, int n_threads):
-    """Give each node to a thread, and list for each thread the entities that touch its nodes."""
-    cdef Py_ssize_t n = nodes.shape[0], entity, i, count
-    cdef int thread
-    cdef bint mine
-    owner_array = np.zeros(n_nodes, dtype=np.uint8)
-    cdef uint8_t[::1] owners = owner_array
-    cdef int32_t[::1] chosen = np.empty(n + 1, dtype=np.int32)
-    for entity in range(n - 1, -1, -1):
-        thread = entity * n_threads // n
-        for i in range(nodes.shape[1]):
-            owners[nodes[entity, i]] = thread
-    lists = []
-    for thread in range(n_threads):
-        count = 0
-        for entity in range(thread * n // n_threads, n):
-            mine = False
-            for i in range(nodes.shape[1]):
-                mine |= owners[nodes[entity, i]] == thread
-            chosen[count] = entity
-            count += mine
-        lists.append(np.array(chosen[:count]))
-    return owner_array, lists

@@ -47,6 +47,13 @@ include "_scatter.pxi"
 include "_lookahead.pxi"
 
 
+cdef struct Stretch:
+    # Entities from a list, or with none, a range.
+    const int32_t* chosen
+    Py_ssize_t start, stop
+    Share share
+
+
 def has_avx2():
     """Whether this processor has AVX2 and FMA."""
     return tw_has_avx2()
@@ -165,9 +172,14 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
     cdef const int32_t* indices = <int32_t*>address(contraction.indices, np.int32)
     cdef Py_ssize_t n_steps = len(contraction.steps)
 
-    cdef const int32_t* chosen = <int32_t*>address(part.entities, np.int32)
+    cdef Stretch stretches[3]
     cdef Share share = Share(<uint8_t*>address(part.owners, np.uint8), part.thread)
-    cdef Py_ssize_t start = part.start, stop = part.stop, count, lane
+    stretches[1] = Stretch(NULL, part.start, part.stop, Share(NULL, 0))
+    for k, listed in ((0, part.before), (2, part.after)):
+        size = 0 if listed is None else len(listed)
+        stretches[k] = Stretch(<int32_t*>address(listed, np.int32), 0, size, share)
+    cdef const int32_t* chosen = NULL
+    cdef Py_ssize_t start = 0, stop = 0, count, lane, n_begun = 0
     cdef Py_ssize_t* entities = m.entities
     cdef const Step* step
     cdef Lookahead* ahead = NULL
@@ -176,7 +188,12 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
         ahead.fresh = <int32_t*>allocate(keep, TW_BLOCK * targets.n_rows * sizeof(int32_t))
     with nogil:
         run_code(&m, code[0], lengths[0], 0)
-        while start < stop:
+        while start < stop or n_begun < 3:
+            if start >= stop:
+                chosen, share = stretches[n_begun].chosen, stretches[n_begun].share
+                start, stop = stretches[n_begun].start, stretches[n_begun].stop
+                n_begun += 1
+                continue
             count = min(stop - start, <Py_ssize_t>TW_BLOCK)
             list_block(entities, chosen, start, count)
             if reads_arrays:

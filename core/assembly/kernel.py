@@ -12,6 +12,7 @@ from termwise.assembly import machine
 from termwise.assembly.inputs import ACTUAL_MESH, Space
 from termwise.assembly.program import Expression, Program, Request
 from termwise.assembly.pullback import Layout, Table
+from termwise.assembly.shares import Part, split, split_by_rows
 from termwise.assembly.sinks import Sink, check_nodes, is_scattered
 from termwise.errors import FieldError, InadmissibleStateError
 
@@ -24,9 +25,9 @@ class Kernel:
     def __init__(self, expression: Expression, measure: Any, patch: Any) -> None:
         self.expression, self.measure, self.patch = expression, measure, patch
         self.nodes: dict[tuple[int, int], NDArray[np.int32]] = {}
-        self._sizes: dict[tuple[int, int], int] = {}
+        self._checked: dict[tuple[int, int], NDArray[np.int32]] = {}
         self._programs: dict[Request, Program] = {}
-        self._shares: dict[tuple[int, int], tuple[Any, list[machine.Part]]] = {}
+        self._shares: dict[tuple[int, int], tuple[Any, list[Part]]] = {}
         sides, tables = patch.sides, {}
         on_nodes = sides[0].points is None
         for source, side in sorted(expression.tables(len(sides))):
@@ -78,11 +79,11 @@ class Kernel:
                 values = data.nodal_values(source)
             if values.shape[1] != self.layout.tables[source, side].width:
                 raise FieldError(f"Nodal values of shape {values.shape} have the wrong width.")
-            self._check((source, side), self.nodes[source, side], len(values))
+            self._check(self.nodes[source, side], len(values))
             gathers.append((self.nodes[source, side], np.ascontiguousarray(values), *placement))
         arrays = [tape.constants, *map(data.array, tape.arrays)]
 
-        def run_part(part: machine.Part) -> tuple[int, int] | None:
+        def run_part(part: Part) -> tuple[int, int] | None:
             return machine.kernels.run(
                 tape, program.contraction, gathers, arrays, sinks, index, part
             )
@@ -96,21 +97,21 @@ class Kernel:
                 f"{messages[check]}."
             )
 
-    def _check(self, key: tuple[int, int], nodes: NDArray[np.int32], n_nodes: int) -> None:
-        if self._sizes.get(key) != n_nodes:
+    def _check(self, nodes: NDArray[np.int32], n_nodes: int) -> None:
+        if (id(nodes), n_nodes) not in self._checked:
             check_nodes(nodes, n_nodes)
-            self._sizes[key] = n_nodes
+            self._checked[id(nodes), n_nodes] = nodes
 
-    def _parts(self, program: Program, sink: Sink, threads: int | None) -> list[machine.Part]:
+    def _parts(self, program: Program, sink: Sink, threads: int | None) -> list[Part]:
         n_entities = len(self.patch.index)
         worth = max(program.work * n_entities // machine.WORK_PER_THREAD, 1)
         count = min(machine.thread_count(threads), worth)
         if sink.nodes is None:
-            return machine.split(n_entities, count)
-        self._check((id(sink.nodes), -1), sink.nodes, sink.n_nodes())
+            return split(n_entities, count)
+        self._check(sink.nodes, sink.n_nodes())
         key = id(sink.nodes), count
         if key not in self._shares:
-            parts = machine.split_by_rows(sink.nodes, sink.n_nodes(), count)
+            parts = split_by_rows(sink.nodes, sink.n_nodes(), count)
             scattered = is_scattered(sink.nodes)
             self._shares[key] = sink.nodes, [part._replace(look_ahead=scattered) for part in parts]
         return self._shares[key][1]

@@ -1,9 +1,4 @@
-"""Chooses the compiled code for this processor, and shares a run among threads.
-
-Each row of a result belongs to one thread, which visits all entities that add to it, in their
-usual order. Entities on the border between two shares are computed twice. In return there are no
-locks or colours, and results are the same to the last bit for any number of threads.
-"""
+"""Chooses the compiled code for this processor, and runs it on several threads."""
 
 from __future__ import annotations
 
@@ -11,12 +6,13 @@ import importlib
 import os
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from termwise.assembly import _pattern, _run_baseline
+from termwise.assembly import _run_baseline
+from termwise.assembly.shares import Part, split
 from termwise.errors import InputError
 
 MAX_THREADS = 255
@@ -37,20 +33,6 @@ def _choose_kernels() -> Any:
 kernels = _choose_kernels()
 
 
-class Part(NamedTuple):
-    """A thread's share: a range of ``entities`` (or of all), and the owner of each row node.
-
-    With ``look_ahead``, the memory of the nodes that come next is asked for early.
-    """
-
-    start: int
-    stop: int
-    entities: NDArray[np.int32] | None = None
-    owners: NDArray[np.uint8] | None = None
-    thread: int = 0
-    look_ahead: bool = False
-
-
 def thread_count(wanted: int | None = None) -> int:
     """Return ``wanted``, or TERMWISE_NUM_THREADS, or the number of usable processors."""
     given = (os.environ.get("TERMWISE_NUM_THREADS") or None) if wanted is None else wanted
@@ -61,20 +43,6 @@ def thread_count(wanted: int | None = None) -> int:
         name = "TERMWISE_NUM_THREADS" if wanted is None else "threads"
         raise InputError(f"{name} is {given!r}, but must be a number from 1 to {MAX_THREADS}.")
     return int(given)
-
-
-def split(n_entities: int, n_threads: int) -> list[Part]:
-    """Share entities whose results do not meet."""
-    ends = [n_entities * k // n_threads for k in range(n_threads + 1)]
-    return [Part(ends[k], ends[k + 1]) for k in range(n_threads)]
-
-
-def split_by_rows(nodes: NDArray[np.int32], n_nodes: int, n_threads: int) -> list[Part]:
-    """Share entities that add to the rows of their nodes."""
-    if n_threads == 1:
-        return [Part(0, len(nodes))]
-    owners, lists = _pattern.share_rows(nodes, n_nodes, n_threads)
-    return [Part(0, len(entities), entities, owners, k) for k, entities in enumerate(lists)]
 
 
 @cache

@@ -65,7 +65,8 @@ class Sparsity:
         n_rows, n_columns = self.sizes[row][0], self.sizes[column][0]
         for member in members:
             check_nodes(member.row_nodes, n_rows)
-            check_nodes(member.column_nodes, n_columns)
+            if member.column_nodes is not member.row_nodes or n_columns != n_rows:
+                check_nodes(member.column_nodes, n_columns)
             assert len(member.row_nodes) == len(member.column_nodes)
         pairs = [(x.row_nodes, x.column_nodes) for x in members]
         scattered = any(self._scattered[x.key] for x in members)

@@ -17,7 +17,16 @@ from engine_cases import (
 from reference_evaluator import assemble_densely
 
 import termwise as tw
-from termwise.assembly import _run_baseline, contraction, kernel, machine, program, sinks, sparsity
+from termwise.assembly import (
+    _run_baseline,
+    contraction,
+    kernel,
+    machine,
+    program,
+    shares,
+    sinks,
+    sparsity,
+)
 from termwise.errors import FieldError, InputError, TermError
 from termwise.forms import (
     WeakSystem,
@@ -145,7 +154,7 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch, geometry):
 @pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 def test_threads_work_in_a_forked_process():
     def share():
-        assert machine.run_parts(lambda part: part.stop, machine.split(9, 3)) == [3, 6, 9]
+        assert machine.run_parts(lambda part: part.stop, shares.split(9, 3)) == [3, 6, 9]
 
     share()
     child = multiprocessing.get_context("fork").Process(target=share, daemon=True)

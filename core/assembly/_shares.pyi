@@ -1,0 +1,6 @@
+from typing import Any
+
+GRAIN: int
+
+def survey(nodes: Any, n_nodes: int) -> tuple[Any, Any, Any]: ...
+def touching(nodes: Any, owners: Any, thread: int, grains: Any) -> Any: ...
