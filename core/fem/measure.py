@@ -15,7 +15,7 @@ from termwise.fem import _curve, _topology
 from termwise.fem.bases import geometry_basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.domain import FEDomain
-from termwise.fem.mesh import CellBlock
+from termwise.fem.locality import is_disordered
 from termwise.fem.pairing import align, facet_pairs, mirror_sides, neighbours, sides_of
 from termwise.fem.quadrature import Integral
 from termwise.fem.region import Region
@@ -25,9 +25,6 @@ Real = NDArray[np.float64]
 Joined = tuple[tuple[Region, Region], ...]
 
 MEASURE_KINDS = ("cell", "facet", "interior_facet", "cell_facets")
-
-#: Patches with fewer cells fit in the cache in any order.
-_LARGE = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -323,19 +320,11 @@ def _padded(patch: Patch, n_qp: int) -> Patch:
     )
 
 
-def _is_scattered(coors: Real, block: CellBlock, rows: Index) -> bool:
-    """Judge from a sample whether a cell lies far from the one before it."""
-    sample = np.arange(1, 129) * 2654435761 % (len(rows) - 1)
-    here, following = coors[block.conn[rows[sample]]], coors[block.conn[rows[sample + 1]]]
-    steps = np.abs(following[:, 0] - here[:, 0]).max(axis=1)
-    return bool((steps > 4 * np.ptp(here, axis=1).max(axis=1)).mean() > 0.25)
-
-
 def _localised(patch: Patch) -> Patch:
     """List the scattered cells of a large patch along a space-filling curve."""
     side = patch.sides[0]
     coors, block = side.domain.mesh.coors, side.domain.mesh.blocks[side.block]
-    if len(patch) < _LARGE or not _is_scattered(coors, block, side.rows):
+    if not is_disordered(coors, block, side.rows, solid=side.facet is None):
         return patch
     order = _curve.order(np.ascontiguousarray(coors), block.nodes, side.rows)
 

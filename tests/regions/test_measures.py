@@ -5,7 +5,8 @@ import pytest
 from region_meshes import DESCS, strip, unit_box
 
 from termwise.errors import RegionError
-from termwise.fem import FEDomain, Integral, Mesh, gen_cylinder_mesh, get_measure
+from termwise.fem import FEDomain, Integral, Mesh, gen_block_mesh, gen_cylinder_mesh, get_measure
+from termwise.fem.locality import is_disordered
 
 RULE = Integral("i", 4)
 
@@ -197,3 +198,17 @@ def test_refusals():
     star = Mesh.from_data("m", coors, None, [[[0, 1], [0, 2], [0, 3]]], None, ["1_2"])
     with pytest.raises(RegionError, match=r"the cells \[0, 1, 2\] share one facet"):
         get_measure(FEDomain("d", star).create_region("R", "all"), RULE, "interior_facet")
+
+
+@pytest.mark.parametrize("shape", [(81, 81), (19, 19, 19)])
+@pytest.mark.parametrize("simplex", [False, True])
+def test_the_cells_of_a_grid_keep_their_order(shape, simplex):
+    mesh = gen_block_mesh([1] * len(shape), shape, simplex=simplex)
+    assert not is_disordered(mesh.coors, mesh.blocks[0], mesh.blocks[0].ids, solid=True)
+
+
+def test_cells_that_follow_closely_but_share_little_are_reordered():
+    mesh = gen_block_mesh([1, 1, 1], [31, 31, 31], simplex=True)
+    passes = mesh.blocks[0].ids.reshape(-1, 6).T.ravel()
+    assert is_disordered(mesh.coors, mesh.blocks[0], passes, solid=True)
+    assert not is_disordered(mesh.coors, mesh.blocks[0], passes, solid=False)
