@@ -9,6 +9,7 @@ cdef extern from "hints.h" nogil:
     void prefetch(const void* pointer)
 
 cdef enum:
+    AHEAD = 24
     MAX_NODES = 27
     SOUND = 0
     REVERSED = 1
@@ -140,7 +141,7 @@ def judge(
     of determinants.
     """
     cdef Py_ssize_t dim = coors.shape[1], n_node = nodes.shape[1], tdim = gradients.shape[1]
-    cdef Py_ssize_t cell, n_point = gradients.shape[0]
+    cdef Py_ssize_t cell, k, n_point = gradients.shape[0]
     cdef const double* x = &coors[0, 0]
     cdef const double* g = &gradients[0, 0, 0]
     cdef const double* w = &weights[0]
@@ -157,6 +158,9 @@ def judge(
         # With sizes as constants, the compiler unrolls the loops of the commonest cells.
         for cell in range(nodes.shape[0]):
             row = &nodes[cell, 0]
+            if are_edges and cell + AHEAD < nodes.shape[0]:
+                for k in range(n_node):
+                    prefetch(x + dim * row[AHEAD * n_node + k])
             if are_edges and (
                 is_plainly_sound(3, x, row) if dim == 3 else is_plainly_sound(2, x, row)
             ):
@@ -210,6 +214,7 @@ cdef inline void mark_buckets(
     cdef uint64_t key, bits, one = 1
     cdef uint32_t total, bucket
     for i in range(count):
+        prefetch(words + ((sum_of(width, rows + min(i + 2 * AHEAD, count - 1) * width) >> 2) & mask))
         total, key = sum_of(width, rows + i * width), 0
         for k in range(width):
             bits = <uint64_t> rows[i * width + k] * 0x9E3779B97F4A7C15ULL

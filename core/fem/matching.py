@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError
-from termwise.fem import _shapes
+from termwise.fem import _shapes, _topology
 from termwise.fem.checks import fingerprints, maybe_repeated
 from termwise.fem.kinds import KINDS, CellKind
 
@@ -55,14 +55,14 @@ def find_entities(
     for block in blocks:
         if block.cell.tdim <= tdim:
             continue
-        counts = np.zeros(len(block), np.uint8)
-        for column in block.conn.T:
-            counts += marked[column]
-        near = np.flatnonzero(counts >= corners.shape[1])
-        nodes = block.nodes[near]
-        for local, columns in enumerate(block.cell.entities(tdim)):
+        entities = block.cell.entities(tdim)
+        masks = np.array([sum(1 << corner for corner in row) for row in entities], np.uint8)
+        bits = _topology.marked_entities(block.nodes, block.cell.n_vertex, masks, marked)
+        touched = np.flatnonzero(bits != 0)
+        for local, columns in enumerate(entities):
+            near = touched[bits[touched] >> local & 1 == 1]
             if len(columns) == corners.shape[1] and len(near):
-                keys = fingerprints(nodes, columns)
+                keys = fingerprints(block.nodes[near], columns)
                 order = np.argsort(keys)
                 rows = order[np.searchsorted(keys[order], wanted[missing]) % len(keys)]
                 found = keys[rows] == wanted[missing]

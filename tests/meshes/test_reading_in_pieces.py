@@ -67,15 +67,18 @@ def test_damage_gives_the_same_message(monkeypatch, tmp_path, seed):
         assert abs(int(line[1]) - 1 - text[:place].count(b"\n")) <= 1
 
 
-def test_only_a_piece_is_held(monkeypatch, tmp_path):
+@pytest.mark.parametrize("binary", [None, "<u8", ">u8"])
+def test_only_a_piece_is_held(monkeypatch, tmp_path, binary):
     monkeypatch.setattr(source, "PIECE", 1000)
     monkeypatch.setattr(source, "ROWS", 64)
     rows = np.arange(30_000).reshape(-1, 3)
     rows[7000, 2] = 2**40
-    np.savetxt(tmp_path / "rows", rows, "%d")
+    text = "".join(f"{a} {b} {c}\n" for a, b, c in rows).encode()
+    (tmp_path / "rows").write_bytes(b"rows\n" + (rows.astype(binary).tobytes() if binary else text))
     file = Source(tmp_path / "rows", in_pieces=True)
-    np.testing.assert_array_equal(np.column_stack(file.labelled(len(rows), 2, "rows")), rows)
-    assert len(file.data) < 1100
+    file.line()
+    np.testing.assert_array_equal(np.column_stack(file.labelled(len(rows), 2, "", binary)), rows)
+    assert len(file.data) < 5000
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.int64])

@@ -187,7 +187,7 @@ def _make_groups(sets: list[Members], cells: _FileCells) -> dict[str, Group]:
 
     for members in sets:
         if members.cells is not None:
-            for tdim, places in _split(members.cells, cells.tdims.take(members.cells)):
+            for tdim, places in _split(members.cells, cells.tdims[members.cells]):
                 parts_of(members, tdim).places.append(cells.first(places))
         for corners in members.sides:
             parts_of(members, min(corners.shape[1] - 1, 2)).corners.append(corners)

@@ -226,11 +226,8 @@ class _Reader:
         for _ in range(n_blocks):
             tdim, entity, number = self.take("int", 3).tolist()
             kind, count = _kind(number), self.count("elements")
-            if self.is_binary:
-                rows = self.take("size", count * (1 + kind.n_node)).reshape(-1, 1 + kind.n_node)
-                labels, nodes = rows[:, 0], rows[:, 1:]
-            else:
-                labels, nodes = source.labelled(count, kind.n_node, self.section)
+            binary = self.types["size"] if self.is_binary else None
+            labels, nodes = source.labelled(count, kind.n_node, self.section, binary)
             self.cells.append((kind, nodes, labels, (tdim, entity), None))
             missing -= count
         self.check_total(missing)

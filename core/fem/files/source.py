@@ -99,10 +99,9 @@ class Source:
     def __init__(self, path: Path, encoding: str | None = None, in_pieces: bool = False) -> None:
         require_content(path)
         self.path, self.encoding, self.pos, self.data = path, encoding, 0, b""
-        #: How many bytes of the file have been dropped, have been read, and are still to be read.
-        self._n_dropped = self._n_read = 0
-        self._n_unread = path.stat().st_size
-        self._read(PIECE if in_pieces else None)
+        #: How many bytes of the file come before ``data``, and after it.
+        self._n_dropped, self._n_unread = 0, path.stat().st_size
+        self._read_on(PIECE if in_pieces else self._n_unread)
         if b"\0" in self.data[:4] or not self.data[:4].isascii() or b"\n" not in self.data[:4096]:
             self.read_rest()
         data = self.data
@@ -123,33 +122,27 @@ class Source:
         if not self.peek():
             raise MeshError("The file is empty.")
 
-    def _read(self, size: int | None) -> None:
-        """Add so many bytes to ``data``, and the rest of their last line; or all that are left."""
-        with self.path.open("rb") as file:
-            if size is not None and size < self._n_unread:
-                file.seek(self._n_read + size)
-                size += len(file.readline())
-            size = self._n_unread if size is None else min(size, self._n_unread)
-            file.seek(self._n_read)
-            piece = file.read(size)
-        self.data += piece
-        self._n_read += size
-        self._n_unread = self._n_unread - size if len(piece) == size else 0
-
-    def _read_on(self) -> None:
-        """Drop what has been used, and read the next piece."""
+    def _read_on(self, size: int) -> None:
+        """Drop what has been used, and read so many more bytes and the rest of their last line."""
         self._n_dropped += self.pos
-        self.data, self.pos = self.data[self.pos :], 0
-        self._read(max(PIECE, len(self.data)))
+        n_held, self.data, self.pos = len(self.data) - self.pos, b"", 0
+        with self.path.open("rb") as file:
+            if size < self._n_unread:
+                file.seek(self._n_dropped + n_held + size)
+                size += len(file.readline())
+            size = min(size, self._n_unread)
+            file.seek(self._n_dropped)
+            self.data = file.read(n_held + size)
+        self._n_unread = self._n_unread - size if len(self.data) == n_held + size else 0
 
     def _read_to_a_word(self) -> None:
         while self._n_unread and not _NOT_BLANK.search(self.data, self.pos):
-            self._read_on()
+            self._read_on(max(PIECE, len(self.data) - self.pos))
 
     def read_rest(self) -> None:
         """Have all from ``pos`` to the end of the file in ``data``."""
         if self._n_unread:
-            self._read(None)
+            self._read_on(self._n_unread)
 
     def fail(self, message: str) -> NoReturn:
         """Raise an error about the present line."""
@@ -207,10 +200,11 @@ class Source:
         self.pos = self.data.find(b"\n", start) + 1 or len(self.data)
         return self.data[start : self.pos].strip()
 
-    def _require(self, count: int, what: str) -> None:
+    def _require(self, count: int, size: int, what: str) -> None:
+        """Refuse a count of numbers that need ``size`` bytes at the least."""
         if count < 0:
             self.fail(f"a count in {what} is negative.")
-        if 2 * count - 1 > len(self.data) - self.pos + self._n_unread:
+        if size > len(self.data) - self.pos + self._n_unread:
             self.truncated(f"{what}, where it declares {count} more numbers")
 
     def _fill(self, out: NDArray[Any]) -> int:
@@ -221,29 +215,43 @@ class Source:
             count += found
             if count == len(out) or self.pos < len(self.data) or not self._n_unread:
                 return count
-            self._read_on()
+            self._read_on(PIECE)
 
     def numbers(self, dtype: DTypeLike, count: int, what: str) -> NDArray[Any]:
         """Read so many numbers as text. The type is int64 or float64."""
-        self._require(count, what)
+        self._require(count, 2 * count - 1, what)
         out = np.empty(count, dtype)
         if self._fill(out) < count:
             self.unexpected("a whole number" if out.dtype.kind == "i" else "a number", what)
         return out
 
-    def labelled(self, count: int, width: int, what: str) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Read rows of a label and ``width`` more whole numbers, in 32 bits if they all fit."""
-        self._require(count * (1 + width), what)
+    def _integers(self, count: int, what: str, binary: DTypeLike | None) -> NDArray[Any]:
+        """Read whole numbers, in 32 bits if they all fit."""
+        if binary is not None:
+            out = self.binary(binary, count, what)
+            return out.astype(np.int32 if out.max() <= MAX_COUNT else np.int64)
+        out = np.empty(count, np.int32)
+        if (found := self._fill(out)) < count:
+            out = out.astype(np.int64)
+            if found + self._fill(out[found:]) < count:
+                self.unexpected("a whole number", what)
+        return out
+
+    def labelled(
+        self, count: int, width: int, what: str, binary: DTypeLike | None = None
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Read rows of a label and ``width`` more whole numbers, as text or of an unsigned type."""
+        total = count * (1 + width)
+        size = 2 * total - 1 if binary is None else total * np.dtype(binary).itemsize
+        self._require(total, size, what)
         labels: NDArray[Any] = np.empty(count, np.int32)
         rows: NDArray[Any] = np.empty((count, width), np.int32)
         for start in range(0, count, ROWS):
-            some: NDArray[Any] = np.empty(min(ROWS, count - start) * (1 + width), rows.dtype)
-            if (found := self._fill(some)) < len(some):
-                some = some.astype(np.int64)
-                if found + self._fill(some[found:]) < len(some):
-                    self.unexpected("a whole number", what)
-                labels, rows = labels.astype(np.int64), rows.astype(np.int64)
-            table, row = some.reshape(-1, 1 + width), f"V{width * some.itemsize}"
+            some = self._integers(min(ROWS, count - start) * (1 + width), what, binary)
+            if some.itemsize > rows.itemsize:
+                labels, rows = labels.astype(some.dtype), rows.astype(some.dtype)
+            table = some.astype(rows.dtype, copy=False).reshape(-1, 1 + width)
+            row = f"V{width * rows.itemsize}"  # NumPy copies one item faster than a few.
             labels[start : start + ROWS] = table[:, 0]
             rows[start : start + ROWS].view(row)[:] = table[:, 1:].view(row)
         return labels, rows
@@ -254,8 +262,9 @@ class Source:
 
     def binary(self, dtype: DTypeLike, count: int, what: str) -> NDArray[Any]:
         """Read so many numbers as they lie in memory."""
-        self.read_rest()
         size = count * np.dtype(dtype).itemsize
+        if 0 < (missing := size - len(self.data) + self.pos) <= self._n_unread:
+            self._read_on(max(missing, PIECE))
         if not 0 <= size <= len(self.data) - self.pos:
             self.truncated(f"{what}, where it declares {count} more numbers")
         self.pos += size
