@@ -15,7 +15,7 @@ from termwise.assembly.contraction import Block, Contraction, Planner
 from termwise.assembly.derivatives import gradient, jacobian
 from termwise.assembly.graph import Graph, Node, Scalar, fingerprint_of, inputs_of, is_zero
 from termwise.assembly.inputs import ACTUAL_MESH, INITIAL_MESH, Data, FieldInput, Space
-from termwise.assembly.pullback import Layout, Pullback
+from termwise.assembly.pullback import Entry, Layout, Pullback
 from termwise.assembly.skeleton import Thinning, may_have_skeletons
 from termwise.assembly.tape import ZERO, Output, Tape, write_tape
 from termwise.errors import TermError
@@ -173,21 +173,18 @@ class Expression:
         owners = {leaf: space for space in request.trials for leaf in self._leaves(space)}
         if request not in self._tangents:
             self._tangents[request] = jacobian([value for *_, value in residual], list(owners))
-        results: dict[Any, Any] = {}
+        blocks: dict[tuple[Any, ...], list[Entry]] = {}
         for (part, key, _), tangents in zip(residual, self._tangents[request], strict=True):
-            halfway: dict[Any, Any] = {}
             for leaf, value in tangents.items():
                 space = owners[leaf]
                 component = leaf.data.column * space.n_components // self.data.width(space.slot)
-                for row, factor in pullback.chain(leaf.data):
-                    place = space, component, row
-                    halfway[place] = halfway.get(place, 0.0) + value * factor
-            test_factors = pullback.chain(key, weighted=True)
-            for (space, component, b), value in halfway.items():
-                for a, factor in test_factors:
-                    entry = space, key.column, component, part, a, b
-                    results[entry] = results.get(entry, 0.0) + value * factor
-        return results
+                place = space, key.column, component, part
+                blocks.setdefault(place, []).append((key, leaf.data, value))
+        return {
+            (*place, *rows): value
+            for place, entries in blocks.items()
+            for rows, value in pullback.block(entries).items()
+        }
 
     def _vector_slots(self, test: Space, outputs: dict[Any, Output], planner: Planner) -> Any:
         table = planner.layout.tables[test.slot, test.side].values

@@ -24,6 +24,8 @@ from termwise.assembly.inputs import (
 from termwise.errors import TermError
 
 Matrix = NDArray[np.object_]
+#: An entry of a tangent: the inputs of the test function and of the unknown, and their factor.
+Entry = tuple[FieldInput, FieldInput, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,20 +67,28 @@ class Layout:
     tables: dict[tuple[int, int], Table]
 
     @cached_property
-    def tape_key(self) -> Hashable:
-        """Equal for layouts that can share a tape's instructions."""
-        tables = tuple(
-            (place, x.width, x.tangential, x.values.shape, x.levels, x.differences)
-            for place, x in sorted(self.tables.items())
-        )
+    def is_affine(self) -> bool:
+        """Whether the Jacobian is the same at all points, on each side."""
+        meshes = (table for (source, _), table in self.tables.items() if source < 0)
+        return not any(PER_POINT in table.levels[1:] for table in meshes)
+
+    @cached_property
+    def _outline(self) -> Hashable:
+        """All but the values of the tables."""
+        tables = sorted((k, x.width, x.tangential, x.values.shape) for k, x in self.tables.items())
         sides = {0, *(side for (_, side), table in self.tables.items() if table.tangential)}
         normals = tuple(None if (x := self.normals[k]) is None else x.tobytes() for k in sides)
-        return self.dim, self.weights.tobytes(), normals, self.volumes, tables
+        return self.dim, self.weights.tobytes(), normals, self.volumes, *tables
+
+    @cached_property
+    def tape_key(self) -> Hashable:
+        """Equal for layouts that can share a tape's instructions."""
+        return self._outline, *((x.levels, x.differences) for _, x in sorted(self.tables.items()))
 
     @cached_property
     def key(self) -> Hashable:
         """Equal for layouts that give the same program."""
-        return self.tape_key, *(table.values.tobytes() for _, table in sorted(self.tables.items()))
+        return self._outline, *(x.values.tobytes() for _, x in sorted(self.tables.items()))
 
 
 def cofactors(matrix: Matrix) -> Matrix:
@@ -158,6 +168,7 @@ class Pullback:
     def __init__(self, graph: Graph, layout: Layout, divides_last: bool = False) -> None:
         self.graph, self.layout, self.divides_last = graph, layout, divides_last
         self._mappings: dict[tuple[int, int], Mapping] = {}
+        self._chains: dict[tuple[FieldInput, bool], list[tuple[int, Any]]] = {}
 
     @property
     def measure(self) -> Any:
@@ -185,6 +196,11 @@ class Pullback:
 
     def chain(self, key: FieldInput, weighted: bool = False) -> list[tuple[int, Any]]:
         """Write a field input as factors of table rows; ``weighted`` includes the measure."""
+        if (key, weighted) not in self._chains:
+            self._chains[key, weighted] = self._chain(key, weighted)
+        return self._chains[key, weighted]
+
+    def _chain(self, key: FieldInput, weighted: bool) -> list[tuple[int, Any]]:
         if key.axis == VALUE:
             return [(0, self.measure if weighted else 1.0)]
         mapping = self.mapping(key.side, key.initial)
@@ -195,6 +211,31 @@ class Pullback:
         else:
             factors = mapping.inverse[:, key.axis]
         return list(enumerate(factors * self.measure if weighted else factors, 1))
+
+    def block(self, entries: list[Entry]) -> dict[tuple[int, int], Any]:
+        """Write the entries for one pair of components as factors of pairs of table rows."""
+        groups: dict[Any, list[Entry]] = {}
+        for test, trial, value in entries:
+            groups.setdefault(value, []).append((test, trial, 1.0))
+        if len(groups) > 2 or not self.layout.is_affine or len(self.layout.weights) == 1:
+            return self._transformed(entries)
+        # Here it pays to work out the geometry of each value once for the cell, not at each point.
+        total: dict[tuple[int, int], Any] = {}
+        for value, members in groups.items():
+            for rows, factor in self._transformed(members).items():
+                total[rows] = total.get(rows, 0.0) + value * factor
+        return total
+
+    def _transformed(self, entries: list[Entry]) -> dict[tuple[int, int], Any]:
+        halfway: dict[tuple[FieldInput, int], Any] = {}
+        for test, trial, value in entries:
+            for b, factor in self.chain(trial):
+                halfway[test, b] = halfway.get((test, b), 0.0) + value * factor
+        total: dict[tuple[int, int], Any] = {}
+        for (test, b), value in halfway.items():
+            for a, factor in self.chain(test, weighted=True):
+                total[a, b] = total.get((a, b), 0.0) + value * factor
+        return total
 
     def define(self, key: Hashable) -> Any:
         """Return what an input stands for, or None for one that the tape reads itself.

@@ -25,7 +25,7 @@ from termwise.assembly.graph import (
     in_order,
     is_zero,
 )
-from termwise.assembly.inputs import ACTUAL_MESH, INITIAL_MESH, PER_CELL, PER_POINT, Interpolated
+from termwise.assembly.inputs import INITIAL_MESH, PER_CELL, PER_POINT, Interpolated
 from termwise.assembly.pullback import Layout, Table
 
 Floats = NDArray[np.float64]
@@ -65,8 +65,7 @@ def may_have_skeletons(layout: Layout) -> bool:
     """Whether a layout is that of affine cells, with a rule that has points to spare."""
     if layout.points is None or len(layout.normals) > 1 or layout.normals[0] is not None:
         return False
-    mesh = layout.tables[ACTUAL_MESH, 0]
-    return len(layout.weights) >= 2 * mesh.values.shape[1] and PER_POINT not in mesh.levels[1:]
+    return len(layout.weights) >= 2 * (layout.points.shape[1] + 1) and layout.is_affine
 
 
 class _Value(NamedTuple):

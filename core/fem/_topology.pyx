@@ -204,6 +204,25 @@ def corner_places(
     return result
 
 
+cdef inline void combine(
+    const Py_ssize_t dim, const Py_ssize_t n_node, Py_ssize_t n_point, const double* coors,
+    const int32_t* nodes, const double* table, double* out,
+) noexcept nogil:
+    cdef double points[64][3]
+    cdef double total[3]
+    cdef Py_ssize_t q, j, d
+    for j in range(n_node):
+        for d in range(dim):
+            points[j][d] = coors[nodes[j] * dim + d]
+    for q in range(n_point):
+        total[0] = total[1] = total[2] = 0
+        for j in range(n_node):
+            for d in range(dim):
+                total[d] += table[q * n_node + j] * points[j][d]
+        for d in range(dim):
+            out[q * dim + d] = total[d]
+
+
 def combine_nodes(
     const double[:, ::1] coors,
     const int32_t[:, ::1] nodes,
@@ -213,31 +232,23 @@ def combine_nodes(
     double[:, :, ::1] out,
 ):
     """Set ``out[index[i]]`` to ``table @ coors[nodes[rows[i]]]``."""
-    cdef Py_ssize_t i, q, j, dim = coors.shape[1], n_node = table.shape[1]
-    # Below three dimensions the last coordinate is worked out again, which saves branches.
-    cdef Py_ssize_t second = min(1, dim - 1), third = dim - 1
-    cdef const double* source
-    cdef double points[64][3]
-    cdef double x, y, z
+    cdef Py_ssize_t i, dim = coors.shape[1], n_point = table.shape[0], n_node = table.shape[1]
+    cdef const int32_t* row
     cdef double* target
-    if n_node > min(64, nodes.shape[1]) or dim > 3 or index.shape[0] != rows.shape[0]:
+    if n_node > min(64, nodes.shape[1]) or not 1 <= dim <= 3 or index.shape[0] != rows.shape[0]:
         raise ValueError("The table or the index does not fit the cells.")
     if out.shape[1] != table.shape[0] or out.shape[2] != dim:
         raise ValueError("The result does not fit the table.")
     with nogil:
-        for i in range(rows.shape[0]):
-            for j in range(n_node):
-                source = &coors[nodes[rows[i], j], 0]
-                points[j][0] = source[0]
-                points[j][1] = source[second]
-                points[j][2] = source[third]
-            for q in range(table.shape[0]):
-                x = y = z = 0
-                for j in range(n_node):
-                    x += table[q, j] * points[j][0]
-                    y += table[q, j] * points[j][1]
-                    z += table[q, j] * points[j][2]
-                target = &out[index[i], q, 0]
-                target[0] = x
-                target[second] = y
-                target[third] = z
+        for i in range(rows.shape[0] if n_point else 0):
+            row, target = &nodes[rows[i], 0], &out[index[i], 0, 0]
+            if dim == 3 and n_node == 4:
+                combine(3, 4, n_point, &coors[0, 0], row, &table[0, 0], target)
+            elif dim == 2 and n_node == 3:
+                combine(2, 3, n_point, &coors[0, 0], row, &table[0, 0], target)
+            elif dim == 3:
+                combine(3, n_node, n_point, &coors[0, 0], row, &table[0, 0], target)
+            elif dim == 2:
+                combine(2, n_node, n_point, &coors[0, 0], row, &table[0, 0], target)
+            else:
+                combine(1, n_node, n_point, &coors[0, 0], row, &table[0, 0], target)

@@ -33,7 +33,7 @@ def _jumps_about(coors: NDArray[np.float64], block: CellBlock, rows: Index) -> b
 
 def _shares_little(block: CellBlock, rows: Index) -> bool:
     """Judge from a sample whether runs of cells have far more corners than those of a grid."""
-    starts, tdim = np.linspace(0, len(rows) - _RUN, 8).astype(int), block.cell.tdim
+    starts, tdim = np.arange(1, 8, 2) * (len(rows) - _RUN) // 8, block.cell.tdim
     corners = block.conn[rows[starts[:, None] + np.arange(_RUN)]].reshape(len(starts), -1)
     per_cell = np.count_nonzero(np.diff(np.sort(corners))) / (len(starts) * _RUN)
     in_a_grid = 2 ** (tdim - 1) / (math.factorial(tdim) if block.cell.is_simplex else 1)
