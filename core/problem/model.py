@@ -325,6 +325,8 @@ class Model:
         return variables
 
     def _initial_values(self) -> np.ndarray:
+        if not len(self.ics):
+            return self.get_variables().create_vec()
         builder = ConstraintBuilder(self.get_variables(), self.ts, self.functions, self)
         for condition in sorted(self.ics, key=lambda condition: condition.key):
             condition.apply(builder)
