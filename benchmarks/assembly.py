@@ -6,6 +6,7 @@ import importlib
 import math
 import sys
 from functools import partial
+from statistics import median_low
 from typing import Any
 
 from benchmarks import meshes
@@ -22,6 +23,8 @@ from benchmarks.processes import (
 from benchmarks.workloads import WORKLOADS
 
 TOLERANCE = 1e-8
+#: termwise takes turns for so many rounds with the peers that are within this factor of the best.
+ROUNDS, NEAR = 5, 1.5
 #: FElupe has no built-in law for these, and its general forms are loops in Python.
 LEFT_OUT = {("felupe", "varying"), ("felupe", "flow")}
 
@@ -64,11 +67,31 @@ def compare(name: str, scale: float) -> dict[str, Any]:
     for library in PEERS:
         if (library, WORKLOADS[name].form) not in LEFT_OUT and (peer := find_peer(library)):
             pythons[library] = peer["python"]
-    row = {}
-    for library, python in pythons.items():
-        job = partial(call, "assembly.measure", library, name, files, python=python)
-        kernels, row[library] = _n_kernels(), job()
-        if _n_kernels() != kernels:  # DOLFINx may compile some forms anew for the second mesh.
-            row[library] = job()
-        require_same(library, row[library]["result"], row["termwise"]["result"])
+    runs: dict[str, list[dict[str, float]]] = {}
+    chosen = list(pythons)
+    for _ in range(ROUNDS):
+        for library in chosen:
+            job = partial(call, "assembly.measure", library, name, files, python=pythons[library])
+            kernels, found = _n_kernels(), job()
+            if _n_kernels() != kernels:  # DOLFINx may compile some forms anew for the second mesh.
+                found = job()
+            runs.setdefault(library, []).append(found)
+            require_same(library, found["result"], runs["termwise"][0]["result"])
+        row = {library: medians(own) for library, own in runs.items()}
+        chosen = contenders(row)
     return row
+
+
+def medians(runs: list[dict[str, float]]) -> dict[str, float]:
+    """Return the median of each figure; of an even count, the lower one."""
+    return {key: median_low(run[key] for run in runs) for key in runs[0]}
+
+
+def contenders(row: dict[str, dict[str, float]]) -> list[str]:
+    """List termwise, and the peers that are near the fastest one in either stage."""
+    peers = [library for library in row if library != "termwise"]
+
+    def is_near(peer: str, stage: str) -> bool:
+        return row[peer][stage] <= NEAR * min(row[other][stage] for other in peers)
+
+    return ["termwise", *(x for x in peers if is_near(x, "first") or is_near(x, "again"))]

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from benchmarks.processes import PEERS
-from benchmarks.targets import STAGES, Results, best_peer, outside_solver, per_cell
+from benchmarks.targets import STAGES, Results, best_peer, per_cell
+from benchmarks.whole_runs import outside_solver
 
 Row = dict[str, str]
 LIBRARIES = {"termwise": "termwise", **PEERS}
@@ -82,6 +83,8 @@ def _poisson(rows: dict[str, Any]) -> Iterator[Row]:
     yield {"Stage": "all"} | {k: _ms(row["time"]) for k, row in columns.items()}
     shares = {k: f"{outside_solver(row):.0%}" for k, row in columns.items()}
     yield {"Stage": "share outside the linear solver"} | shares
+    spans = {k: row.get("shares", [outside_solver(row)]) for k, row in columns.items()}
+    yield {"Stage": "in all runs"} | {k: f"{min(x):.0%} to {max(x):.0%}" for k, x in spans.items()}
 
 
 def _gallery(rows: dict[str, Any]) -> Iterator[Row]:

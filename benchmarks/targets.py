@@ -7,7 +7,7 @@ from statistics import geometric_mean
 from typing import Any
 
 from benchmarks.processes import PEERS
-from benchmarks.whole_runs import GRIDS, IMPORTS
+from benchmarks.whole_runs import GRIDS, IMPORTS, outside_solver
 from benchmarks.workloads import FURTHER, STANDARD, WORKLOADS
 
 Results = dict[str, Any]
@@ -34,11 +34,6 @@ def per_cell(row: dict[str, Any], key: str) -> float:
     """Return by what factor a figure for one cell grows from the small mesh to the large one."""
     small, large = (row[size][key] / row[size]["cells"] for size in ("small", "large"))
     return large / small if small else float("inf")
-
-
-def outside_solver(row: dict[str, Any]) -> float:
-    """Return the share of a run that is not spent in the linear solver."""
-    return 1 - row["stages"]["linear solver"] / row["time"]
 
 
 def _judge(

@@ -24,6 +24,7 @@ IMPORTS = {
     "numpy and scipy.sparse": "import numpy, scipy.sparse",
     "termwise and all families": _DISCOVERY,
 }
+POISSON_RUNS = 5
 EXAMPLE_TIMEOUT = 60.0
 _PROBLEM_FILE = re.compile(r"^(equations\s*=|def define\(|from sfepy\.examples\S* import \*)", re.M)
 
@@ -39,11 +40,20 @@ def _grid_file(name: str, scale: float) -> str:
     return call("meshes.store_as_msh", dim, scaled(divisions, scale, dim))
 
 
+def outside_solver(row: dict[str, Any]) -> float:
+    """Return the share of a run that is not spent in the linear solver."""
+    return 1 - row["stages"]["linear solver"] / row["time"]
+
+
 def poisson(name: str, scale: float) -> dict[str, Any]:
-    """Time a process that solves the Poisson problem."""
-    seconds, row = timed_call("poisson.measure", _grid_file(name, scale))
-    row["stages"]["start-up, exit and the rest"] = seconds - sum(row["stages"].values())
-    return {**row, "time": seconds}
+    """Time processes that solve the Poisson problem; return the one with the median share."""
+    rows = []
+    for _ in range(POISSON_RUNS):
+        seconds, row = timed_call("poisson.measure", _grid_file(name, scale))
+        row["stages"]["start-up, exit and the rest"] = seconds - sum(row["stages"].values())
+        rows.append({**row, "time": seconds})
+    rows.sort(key=outside_solver)
+    return {**rows[len(rows) // 2], "shares": list(map(outside_solver, rows))}
 
 
 def growth(name: str, scale: float) -> dict[str, Any]:

@@ -52,6 +52,17 @@ def made_up(first, again):
     return {"termwise": figures(1, 1), "sfepy": figures(first, 99), "felupe": figures(99, again)}
 
 
+def test_peers_that_could_be_the_fastest_are_run_again():
+    row = made_up(4, 5) | {
+        "ngsolve": {"first": 5.9, "again": 50},
+        "dolfinx": {"first": 7, "again": 8},
+    }
+    assert assembly.contenders(row) == ["termwise", "sfepy", "felupe", "ngsolve"]
+    assert assembly.contenders({"termwise": row["termwise"]}) == ["termwise"]
+    runs = [{"first": 3, "again": 1}, {"first": 1, "again": 2}, {"first": 2, "again": 9}]
+    assert assembly.medians(runs) == {"first": 2, "again": 2}
+
+
 def test_verdicts_take_the_fastest_peer_and_need_every_figure():
     rows = {name: made_up(4, 5) for name in STANDARD} | {"elastic-q1": made_up(2.5, 5)}
     first, again, mean, further, *_ = targets.verdicts({"standard": rows})
