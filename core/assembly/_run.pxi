@@ -161,9 +161,9 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
     memset(m.entities, 0, sizeof(m.entities))
     memset(m.positions, 0, sizeof(m.positions))
     cdef bint reads_arrays = len(arrays) > 1
-    cdef const Instruction* code[3]
-    cdef Py_ssize_t lengths[3]
-    for k in range(3):
+    cdef const Instruction* code[4]
+    cdef Py_ssize_t lengths[4]
+    for k in range(4):
         code[k], lengths[k] = <Instruction*>address(tape.code[k], np.int32), len(tape.code[k])
 
     cdef double* results = <double*>allocate(keep, contraction.n_slots * TW_GROUP * sizeof(double))
@@ -210,6 +210,7 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
             if lengths[2]:
                 for k in range(n_points):
                     run_code(&m, code[2], lengths[2], k)
+                run_code(&m, code[3], lengths[3], 0)
             lane = 0
             while lane < count:
                 if ahead != NULL and targets.kind == MATRIX:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: How often a value changes: never in a run, from cell to cell, or from point to point.
-UNIFORM, PER_CELL, PER_POINT = range(3)
+#: The last is from cell to cell too, but is known only after all points have been visited.
+UNIFORM, PER_CELL, PER_POINT, AFTER_POINTS = range(4)
 #: The sources of an ``Interpolated`` input that are no fields: the mesh now, and at the start.
 ACTUAL_MESH, INITIAL_MESH = -1, -2
 #: The ``axis`` of a field's value.

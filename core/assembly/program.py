@@ -15,7 +15,7 @@ from termwise.assembly.contraction import Block, Contraction, Planner
 from termwise.assembly.derivatives import gradient, jacobian
 from termwise.assembly.graph import Graph, Node, Scalar, fingerprint_of, inputs_of, is_zero
 from termwise.assembly.inputs import ACTUAL_MESH, INITIAL_MESH, Data, FieldInput, Space
-from termwise.assembly.pullback import Entry, Layout, Pullback
+from termwise.assembly.pullback import Entry, Layout, Pullback, mean
 from termwise.assembly.skeleton import Thinning, may_have_skeletons
 from termwise.assembly.tape import ZERO, Output, Tape, write_tape
 from termwise.errors import TermError
@@ -58,7 +58,8 @@ class Program:
     @cached_property
     def work(self) -> int:
         """About how many operations an entity takes."""
-        _, per_cell, per_point = map(len, self.tape.code)
+        _, before, per_point, after = map(len, self.tape.code)
+        per_cell = before + after
         multiplications = int(self.contraction.steps[:, 1:4].prod(axis=1).sum())
         moves = sum(slots.size for slots in self.slots)
         return 2 * (per_cell + per_point * len(self.tape.table)) + multiplications + 10 * moves
@@ -161,7 +162,9 @@ class Expression:
 
     def _pulled_back_vector(self, test: Space, pullback: Pullback) -> dict[Any, Scalar]:
         results: dict[Any, Any] = {}
+        averages = pullback.gains_by_means(value for *_, value in self._residual(test))
         for part, key, value in self._residual(test):
+            value = mean(value) if averages and pullback.is_constant(key) else value
             for row, factor in pullback.chain(key, weighted=True):
                 place = key.column, part, row
                 results[place] = results.get(place, 0.0) + value * factor
@@ -174,12 +177,17 @@ class Expression:
         if request not in self._tangents:
             self._tangents[request] = jacobian([value for *_, value in residual], list(owners))
         blocks: dict[tuple[Any, ...], list[Entry]] = {}
+        averages = pullback.gains_by_means(
+            x for row in self._tangents[request] for x in row.values()
+        )
         for (part, key, _), tangents in zip(residual, self._tangents[request], strict=True):
             for leaf, value in tangents.items():
                 space = owners[leaf]
                 component = leaf.data.column * space.n_components // self.data.width(space.slot)
                 place = space, key.column, component, part
-                blocks.setdefault(place, []).append((key, leaf.data, value))
+                is_mean = averages and pullback.is_constant(key) and pullback.is_constant(leaf.data)
+                entry = key, leaf.data, mean(value) if is_mean else value
+                blocks.setdefault(place, []).append(entry)
         return {
             (*place, *rows): value
             for place, entries in blocks.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from termwise.assembly.graph import Graph, apply
+from termwise.assembly.graph import Graph, Node, apply, inputs_of
 from termwise.assembly.inputs import (
     ACTUAL_MESH,
     INITIAL_MESH,
@@ -72,6 +72,11 @@ class Layout:
         meshes = (table for (source, _), table in self.tables.items() if source < 0)
         return not any(PER_POINT in table.levels[1:] for table in meshes)
 
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """The weights of a mean over the points."""
+        return self.weights / self.weights.sum()
+
     @cached_property
     def _outline(self) -> Hashable:
         """All but the values of the tables."""
@@ -89,6 +94,13 @@ class Layout:
     def key(self) -> Hashable:
         """Equal for layouts that give the same program."""
         return self._outline, *(x.values.tobytes() for _, x in sorted(self.tables.items()))
+
+
+def mean(value: Any) -> Any:
+    """Return the mean of a scalar over the points of each entity."""
+    if value.__class__ is not Node:
+        return value
+    return -mean(value.args[0]) if value.op == "neg" else value.graph.atom("mean", (value,))
 
 
 def cofactors(matrix: Matrix) -> Matrix:
@@ -211,6 +223,28 @@ class Pullback:
         else:
             factors = mapping.inverse[:, key.axis]
         return list(enumerate(factors * self.measure if weighted else factors, 1))
+
+    def is_constant(self, key: FieldInput) -> bool:
+        """Whether the rows of a table that a field input is made from are the same at all points."""
+        levels = self.layout.tables[key.slot, key.side].levels
+        return PER_POINT not in (levels[:1] if key.axis == VALUE else levels[1:])
+
+    def gains_by_means(self, values: Iterable[Any]) -> bool:
+        """Whether some values vary over points, where the geometry does not.
+
+        Where such a value meets only constant functions, its mean is all that is pulled back.
+        """
+        weights = self.layout.weights
+        if len(weights) == 1 or weights.sum() <= 0 or not self.layout.is_affine:
+            return False
+        return any(self._varies(node.data) for node in inputs_of(values))
+
+    def _varies(self, key: Any) -> bool:
+        if isinstance(key, FieldInput):
+            return (key.slot, key.side) in self.layout.tables and not self.is_constant(key)
+        if isinstance(key, GeometryInput):
+            return key.quantity == "position"
+        return bool(key.level == PER_POINT)
 
     def block(self, entries: list[Entry]) -> dict[tuple[int, int], Any]:
         """Write the entries for one pair of components as factors of pairs of table rows."""

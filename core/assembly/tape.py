@@ -2,8 +2,8 @@
 
 An instruction is (operation, destination, a, b, c). It leaves its result in the accumulator, and
 in the destination register too unless that is negative. A register holds one value for each of a
-block of cells. There are three lists of instructions: one is run once, one for each block, and one
-for each quadrature point of a block.
+block of cells. There are four lists of instructions: one is run once, one for each block, one for
+each quadrature point of a block, and one for each block after its points.
 """
 
 from __future__ import annotations
@@ -17,7 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.assembly.graph import IDENTITIES, Node, Scalar, is_zero
-from termwise.assembly.inputs import PER_CELL, PER_POINT, UNIFORM, ArrayInput, Interpolated
+from termwise.assembly.inputs import (
+    AFTER_POINTS,
+    PER_CELL,
+    PER_POINT,
+    UNIFORM,
+    ArrayInput,
+    Interpolated,
+)
 from termwise.assembly.pullback import Layout
 
 #: In the order of the enumeration in ``_machine.pxi``.
@@ -31,6 +38,8 @@ Op = IntEnum(
 )
 #: The operands of an eigendecomposition and its results: 3 values, then 3 vectors.
 EIGEN_OPERANDS, EIGEN_RESULTS = 6, 12
+#: Stands among the rows of tables for the share of each point in the weights.
+SHARES: tuple[int, ...] = ()
 #: A value with a sign: negations cost nothing, as they end up in the choice of instruction.
 Signed = tuple[Any, bool]
 #: The parts of a sum: whether each is subtracted, and its one or two factors.
@@ -75,7 +84,10 @@ class Tape:
 
     def with_tables(self, layout: Layout) -> Tape:
         """Return the tape with its ``rows`` (source, side, row) taken from a layout's tables."""
-        columns = [layout.tables[source, side].values[:, row] for source, side, row in self.rows]
+        columns = [
+            layout.shares[:, None] if x == SHARES else layout.tables[x[0], x[1]].values[:, x[2]]
+            for x in self.rows
+        ]
         table = np.hstack([np.empty((len(layout.weights), 0)), *columns])
         return replace(self, table=np.ascontiguousarray(table))
 
@@ -99,7 +111,7 @@ class _Writer:
         self.operands: dict[Any, list[Signed]] = {}
         self.level: dict[Any, int] = {}
         self.uses: dict[Any, int] = {}
-        self.code: tuple[list[list[Any]], ...] = ([], [], [])
+        self.code: tuple[list[list[Any]], ...] = ([], [], [], [])
         self.done: set[Any] = set()
         self.parts: dict[Node, list[Node]] = {}
         self.constants: list[float] = []
@@ -159,6 +171,10 @@ class _Writer:
                 levels[value] = max([levels[operand] for operand, _ in operands[value]])
                 if value.op == "spread":
                     levels[value] = PER_POINT
+                elif value.op == "mean" and levels[value] == PER_POINT:
+                    levels[value] = AFTER_POINTS
+                elif levels[value] == AFTER_POINTS:
+                    assert all(levels[operand] != PER_POINT for operand, _ in operands[value])
                 elif value.op == "part":
                     self.parts.setdefault(operands[value][0][0], []).append(value)
 
@@ -237,6 +253,8 @@ class _Writer:
                 code.append(self._read(value))
             elif value.op == "spread":
                 code.append(self._spread(value))
+            elif value.op == "mean":
+                self._mean(value)
             elif value.op == "eigen":
                 for register, (operand, negative) in enumerate(self.operands[value]):
                     code.append([Op.negate if negative else Op.copy, _Fixed(register), [operand]])
@@ -262,7 +280,7 @@ class _Writer:
         first = self.gathers[place].register + key.column * n_basis
         if pair := table.differences[key.row]:
             return [Op.difference, node, [_Fixed(first + function) for function in pair]]
-        return self._interpolate(node, first, (*place, key.row), n_basis)
+        return self._interpolate(node, _Fixed(first), (*place, key.row), n_basis)
 
     def _spread(self, node: Node) -> list[Any]:
         """Interpolate between values on a skeleton, which are first put side by side."""
@@ -271,13 +289,28 @@ class _Writer:
         for register, (operand, negative) in enumerate(self.operands[node], first):
             copy = [Op.negate if negative else Op.copy, _Fixed(register), [operand]]
             self.code[self.level[operand]].append(copy)
-        return self._interpolate(node, first, (*node.data, 0), len(node.args))
+        return self._interpolate(node, _Fixed(first), (*node.data, 0), len(node.args))
 
-    def _interpolate(self, node: Node, first: int, row: tuple[int, ...], size: int) -> list[Any]:
+    def _mean(self, node: Node) -> None:
+        """Add up a value over the points, times the share of each in the weights."""
+        ((operand, negative),), level = self.operands[node], self.level[node]
+        copy = Op.negate if negative else Op.copy
+        if level != AFTER_POINTS:
+            self.code[level].append([copy, node, [operand]])
+            return
+        # Fixed registers start as zeros, and the first of these two is never written.
+        zero, total = _Fixed(self.n_fixed), _Fixed(self.n_fixed + 1)
+        self.n_fixed += 2
+        self.code[PER_CELL].append([Op.copy, total, [zero]])
+        weighted = self._interpolate(None, operand, SHARES, 1)
+        self.code[PER_POINT].extend([weighted, [Op.add, total, [total]]])
+        self.code[AFTER_POINTS].append([copy, node, [total]])
+
+    def _interpolate(self, node: Any, first: Any, row: tuple[int, ...], size: int) -> list[Any]:
         if row not in self.rows:
             self.rows[row] = self.n_columns
             self.n_columns += size
-        return [Op.interpolate, node, [_Fixed(first)], self.rows[row], size]
+        return [Op.interpolate, node, [first], self.rows[row], size]
 
     def _output(self, value: Any, negative: bool) -> Output:
         self._compute(value)

@@ -95,6 +95,29 @@ def test_every_way_to_contract_gives_the_same(monkeypatch, geometry, integrand, 
     assert_matches_reference(weak_term(integrand, region, u, v, 6), u)
 
 
+@pytest.mark.parametrize("geometry", ["1_2", "2_3", "3_4"])
+@pytest.mark.parametrize("on_facets", [False, True])
+@pytest.mark.parametrize("order", [0, 1])
+def test_constant_functions_meet_only_the_means_of_their_factors(
+    monkeypatch, geometry, on_facets, order
+):
+    monkeypatch.setattr(program, "_PROGRAMS", type(program._PROGRAMS)())
+    region = whole(distorted_mesh(geometry, 7 if geometry == "2_3" else 3))
+    u, v = variables(region, 2, order)
+
+    def integrand(self, v, u):
+        factor = exp(self.x[0] + 9 * u[1])
+        mixed = dot(grad(v)[0], grad(u)[1]) * -factor + grad(v)[1, 0] * u[0] * sin(self.x[-1])
+        return (
+            factor * (inner(grad(v), grad(u)) + dot(v, u)) + mixed + 3 * dot(grad(v)[1], grad(u)[0])
+        )
+
+    term = weak_term(integrand, boundary(region) if on_facets else region, u, v, 5, size=2)
+    assert_matches_reference(term, u)
+    have_means = [len(x.tape.code[3]) > 0 for x in program._PROGRAMS.values()]
+    assert set(have_means) == {not (on_facets and geometry == "1_2")}
+
+
 def random_scalar(rng, leaves, size):
     pool = [*leaves, 0.5, -1.25]
     moves = [
