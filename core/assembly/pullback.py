@@ -225,7 +225,7 @@ class Pullback:
         return list(enumerate(factors * self.measure if weighted else factors, 1))
 
     def is_constant(self, key: FieldInput) -> bool:
-        """Whether the rows of a table that a field input is made from are the same at all points."""
+        """Whether the table rows that a field input is made from are the same at all points."""
         levels = self.layout.tables[key.slot, key.side].levels
         return PER_POINT not in (levels[:1] if key.axis == VALUE else levels[1:])
 
