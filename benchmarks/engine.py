@@ -17,6 +17,9 @@ from benchmarks.processes import best_times, median_times
 from benchmarks.workloads import WORKLOADS
 from termwise.assembly import machine
 
+#: Threads are timed again, up to so often, while two separate jobs gain less than this.
+ATTEMPTS, TWO_CORES = 4, 1.7
+
 
 class _TwoThreads(Assembler):
     threads = 2
@@ -74,7 +77,10 @@ def threads(name: str, file: str) -> dict[str, Any]:
         second.result()
 
     with ThreadPoolExecutor(1) as pool:
-        times = median_times(one.assemble, two.assemble, side_by_side)
+        for _ in range(ATTEMPTS):
+            times = median_times(one.assemble, two.assemble, side_by_side)
+            if 2 * times[0] / times[2] >= TWO_CORES:
+                break
     identical = one.matrix.data.tobytes() == two.matrix.data.tobytes()
     return {"one": times[0], "two": times[1], "pair": times[2], "identical": identical}
 

@@ -57,9 +57,15 @@ def poisson(name: str, scale: float) -> dict[str, Any]:
 
 
 def growth(name: str, scale: float) -> dict[str, Any]:
-    """Measure the Poisson problem at two sizes, without what the imports cost."""
+    """Measure the Poisson problem at two sizes, without imports; return the median pair."""
     tiny, sizes = _grid_file(name, 0), {"small": scale / 10, "large": scale}
-    return {key: call("poisson.measure", _grid_file(name, s), tiny) for key, s in sizes.items()}
+    files = {key: _grid_file(name, size) for key, size in sizes.items()}
+    pairs = [
+        {key: call("poisson.measure", file, tiny) for key, file in files.items()}
+        for _ in range(POISSON_RUNS)
+    ]
+    pairs.sort(key=lambda pair: pair["large"]["time"] / pair["small"]["time"])
+    return pairs[len(pairs) // 2]
 
 
 def examples() -> list[str]:
