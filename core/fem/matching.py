@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError
-from termwise.fem import _shapes, _topology
+from termwise.fem import _shapes
 from termwise.fem.checks import fingerprints, maybe_repeated
 from termwise.fem.kinds import KINDS, CellKind
+from termwise.fem.topology import marked_entities
 
 if TYPE_CHECKING:
     from termwise.fem.mesh import CellBlock, Group, Mesh
@@ -48,19 +49,17 @@ def find_entities(
 
     Yields (rows of ``corners``, block, rows of the block, local entity); each is found once.
     """
-    marked = np.zeros(n_nod, np.uint8)
-    marked[corners] = 1
+    marked = np.zeros(n_nod, bool)
+    marked[corners] = True
     wanted = fingerprints(corners, range(corners.shape[1]))
     missing = np.argsort(wanted)
     for block in blocks:
         if block.cell.tdim <= tdim:
             continue
         entities = block.cell.entities(tdim)
-        masks = np.array([sum(1 << corner for corner in row) for row in entities], np.uint8)
-        bits = _topology.marked_entities(block.nodes, block.cell.n_vertex, masks, marked)
-        touched = np.flatnonzero(bits != 0)
+        touched, is_marked = marked_entities(block, entities, marked)
         for local, columns in enumerate(entities):
-            near = touched[bits[touched] >> local & 1 == 1]
+            near = touched[is_marked[:, local]]
             if len(columns) == corners.shape[1] and len(near):
                 keys = fingerprints(block.nodes[near], columns)
                 order = np.argsort(keys)

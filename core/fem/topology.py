@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from termwise.fem import _topology
 from termwise.fem.cells import ReferenceCell
-from termwise.fem.mesh import Mesh
+from termwise.fem.mesh import CellBlock, Mesh
 
 Index = NDArray[np.int32]
 Marks = NDArray[np.bool_]
@@ -47,6 +47,16 @@ def local_corners(cell: ReferenceCell, dim: int, width: int) -> Index:
     """Return the corners of a reference cell's entities."""
     rows = [(*row, *[-1] * (width - len(row))) for row in cell.entities(dim)]
     return np.array(rows, np.int32).reshape(-1, width)
+
+
+def marked_entities(
+    block: CellBlock, entities: Sequence[Sequence[int]], marks: Marks
+) -> tuple[NDArray[np.intp], Marks]:
+    """List the rows that have an entity whose corners are all marked, and say which they have."""
+    masks = np.array([sum(1 << corner for corner in row) for row in entities], np.uint8)
+    bits = _topology.marked_entities(block.nodes, block.cell.n_vertex, masks, marks.view(np.uint8))
+    rows = np.flatnonzero(bits != 0)
+    return rows, bits[rows, None] >> np.arange(len(masks), dtype="u2") & 1 != 0
 
 
 def _number(table: _topology.Numbering, corners: Index, add: bool) -> Index:
@@ -189,12 +199,8 @@ class Topology:
         for block in self.mesh.blocks:
             if tdim in (None, block.cell.tdim):
                 entities = block.cell.entities(block.cell.tdim if dim is None else dim)
-                masks = np.array([sum(1 << j for j in row) for row in entities], np.uint8)
-                bits = _topology.marked_entities(
-                    block.nodes, block.cell.n_vertex, masks, marks.view(np.uint8)
-                )
-                rows = np.flatnonzero(bits != 0)
-                which, local = np.nonzero(bits[rows, None] >> np.arange(len(masks), dtype="u2") & 1)
+                rows, is_marked = marked_entities(block, entities, marks)
+                which, local = np.nonzero(is_marked)
                 found.append(np.column_stack([block.ids[rows[which]], local.astype(np.int32)]))
         return join(found, 2)
 
