@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
+
+
+cdef struct Table:
+    # What a Numbering holds, where the compiler can keep it in registers.
+    int32_t* heads
+    int32_t* records
+    int64_t mask, capacity, count
+    bint add, has_overflowed
 
 
 cdef inline void order_pair(int32_t* high, int32_t* low) noexcept nogil:
@@ -12,10 +20,7 @@ cdef inline void order_pair(int32_t* high, int32_t* low) noexcept nogil:
 
 
 cdef class Numbering:
-    """Numbers sets of up to ``width`` vertices in the order in which they first appear.
-
-    The hash is nearly linear in the vertex numbers, so that neighbours share cache lines.
-    """
+    """Numbers sets of up to ``width`` vertices in the order in which they first appear."""
 
     cdef int32_t[::1] heads  # For each bucket, 1 + its latest entity.
     cdef int32_t[::1] records  # For each entity, 1 + the one before it in the bucket, then its key.
@@ -43,70 +48,81 @@ cdef class Numbering:
         if not result.size:
             return result
         cdef int32_t[:, ::1] out = result
-        cdef bint fits
+        cdef Table table = Table(
+            &self.heads[0], &self.records[0], self.mask, self.capacity, self.count, add, False
+        )
+        cdef const int32_t* row = &nodes[0, 0]
+        cdef const int32_t* corners = &local[0, 0]
+        cdef int32_t* numbers = &out[0, 0]
+        cdef Py_ssize_t i, k, n_local = local.shape[0], stride = nodes.shape[1]
+        cdef int width = self.width
         with nogil:
-            # A constant width lets the compiler unroll the sorting and the comparison.
-            if self.width == 2:
-                fits = run(self, nodes, local, add, &out[0, 0], 2)
-            elif self.width == 3:
-                fits = run(self, nodes, local, add, &out[0, 0], 3)
-            else:
-                fits = run(self, nodes, local, add, &out[0, 0], self.width)
-        if not fits:
+            for i in range(nodes.shape[0]):
+                # A constant width lets the compiler unroll the sorting and the comparison.
+                if width == 2:
+                    for k in range(n_local):
+                        numbers[k] = look_up(2, &table, row, corners + 2 * k)
+                elif width == 3:
+                    for k in range(n_local):
+                        numbers[k] = look_up(3, &table, row, corners + 3 * k)
+                else:
+                    for k in range(n_local):
+                        numbers[k] = look_up(width, &table, row, corners + width * k)
+                row += stride
+                numbers += n_local
+        self.count = table.count
+        if table.has_overflowed:
             raise OverflowError(f"There are more than {self.capacity} edges or faces.")
         return result
 
 
-cdef inline bint run(
-    Numbering table,
-    const int32_t[:, ::1] nodes,
-    const int32_t[:, ::1] local,
-    bint add,
-    int32_t* out,
-    int width,
+cdef inline int64_t bucket_of(const int width, const int32_t* key) noexcept nogil:
+    """Hash a descending key. Those of one vertex lie near each other, unless they are many."""
+    cdef uint32_t first = <uint32_t>key[0] - key[1]
+    cdef uint32_t second = <uint32_t>key[0] - key[2] if width > 2 else 0
+    cdef uint32_t third = <uint32_t>key[0] - key[3] if width > 3 else 0
+    cdef uint32_t mixed = first * 2654435761U + second * 2246822519U + third * 3266489917U
+    cdef int64_t place = 16 * <int64_t>key[0] + (first >> 3) + (second >> 3) + (third >> 3)
+    # Each run of places lands at random, so no stride of the vertices meets few buckets only.
+    return place + (mixed >> 26) + ((place >> 12) * 0x9E3779B97F4A7C15ULL >> 33)
+
+
+cdef inline int32_t look_up(
+    const int width, Table* table, const int32_t* nodes, const int32_t* local
 ) noexcept nogil:
-    cdef int32_t* heads = &table.heads[0]
-    cdef int32_t* records = &table.records[0]
     cdef int32_t* record
     cdef int32_t key[4]
-    cdef int32_t found, differs, count = table.count
-    cdef int64_t bucket, mask = table.mask
-    cdef Py_ssize_t i, k, j
-    for i in range(nodes.shape[0]):
-        for k in range(local.shape[0]):
-            for j in range(4):
-                key[j] = nodes[i, local[k, j]] if j < width and local[k, j] >= 0 else -1
-            order_pair(&key[0], &key[1])
-            if width > 2:
-                order_pair(&key[2], &key[3])
-                order_pair(&key[0], &key[2])
-                order_pair(&key[1], &key[3])
-                order_pair(&key[1], &key[2])
-            bucket = 2 * <int64_t>key[0] + 3 * <int64_t>key[1] + 5 * <int64_t>key[2]
-            bucket = (bucket + (bucket >> 7) + (bucket >> 14)) & mask
-            found = heads[bucket]
-            while found:
-                record = records + <int64_t>found * (width + 1)
-                differs = 0
-                for j in range(width):
-                    differs |= record[j + 1] ^ key[j]
-                if not differs:
-                    break
-                found = record[0]
-            if not found and add:
-                if count == table.capacity:
-                    return False
-                count += 1
-                found = count
-                record = records + <int64_t>found * (width + 1)
-                record[0] = heads[bucket]
-                for j in range(width):
-                    record[j + 1] = key[j]
-                heads[bucket] = found
-            out[0] = found - 1
-            out += 1
-    table.count = count
-    return True
+    cdef int32_t found, differs
+    cdef int64_t bucket
+    cdef int j
+    for j in range(4):
+        key[j] = nodes[local[j]] if j < width and local[j] >= 0 else -1
+    order_pair(&key[0], &key[1])
+    if width > 2:
+        order_pair(&key[2], &key[3])
+        order_pair(&key[0], &key[2])
+        order_pair(&key[1], &key[3])
+        order_pair(&key[1], &key[2])
+    bucket = bucket_of(width, key) & table.mask
+    found = table.heads[bucket]
+    while found:
+        record = table.records + <int64_t>found * (width + 1)
+        differs = 0
+        for j in range(width):
+            differs |= record[j + 1] ^ key[j]
+        if not differs:
+            return found - 1
+        found = record[0]
+    if not table.add or table.count == table.capacity:
+        table.has_overflowed |= table.add
+        return -1
+    table.count += 1
+    record = table.records + table.count * (width + 1)
+    record[0] = table.heads[bucket]
+    for j in range(width):
+        record[j + 1] = key[j]
+    table.heads[bucket] = table.count
+    return table.count - 1
 
 
 def mark_corners(
