@@ -5,6 +5,8 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from termwise.fem import memory
+
 cdef extern from "simd.h" nogil:
     void tw_prefetch(const void* pointer)
 
@@ -52,12 +54,12 @@ def node_pattern(
     cdef offset_t[:, :, ::1] view
     cdef Py_ssize_t k, n_parts = len(couplings), size = 0
     cdef int64_t total = 0
-    cdef uint8_t[::1] memory = np.empty(n_parts * sizeof(Coupling) + 1, dtype=np.uint8)
-    cdef Coupling* parts = <Coupling*>&memory[0]
+    cdef uint8_t[::1] room = np.empty(n_parts * sizeof(Coupling) + 1, dtype=np.uint8)
+    cdef Coupling* parts = <Coupling*>&room[0]
     offsets = []
     for k, (rows, columns) in enumerate(couplings):
         shape = rows.shape[0], rows.shape[1], columns.shape[1]
-        offsets.append(np.empty(shape, dtype=np.asarray(like).dtype))
+        offsets.append(memory.empty(shape, np.asarray(like).dtype))
         view, shift = offsets[k], int(columns.shape[1] - 1).bit_length()
         parts[k] = Coupling(
             &rows[0, 0], &columns[0, 0], shape[0], shape[1], shape[2],
@@ -66,9 +68,9 @@ def node_pattern(
         total, size = parts[k].stop, size + columns.size
     if total >= 2**32:
         raise MemoryError("too many pairs of cells and nodes for one process")
-    cdef uint32_t[::1] starts = np.zeros(n_columns + 2, dtype=np.uint32)
-    cdef uint32_t[::1] incidences = np.empty(size + AHEAD, dtype=np.uint32)
-    cdef int32_t[:, ::1] state = np.zeros((n_rows + 1, 2), dtype=np.int32)
+    cdef uint32_t[::1] starts = memory.zeros(n_columns + 2, np.uint32)
+    cdef uint32_t[::1] incidences = memory.empty(size + AHEAD, np.uint32)
+    cdef int32_t[:, ::1] state = memory.zeros((n_rows + 1, 2), np.int32)
     incidences[size:] = 0
     with nogil:
         for k in range(n_parts):

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from termwise.assembly import _reduction
 from termwise.errors import EquationError
+from termwise.fem import memory
 
 
 class KeptPart:
@@ -21,7 +22,8 @@ class KeptPart:
             raise EquationError(f"A matrix of shape {matrix.shape} does not fit {size} DOFs.")
         self._numbers = np.full(size, -1, integer)
         self._numbers[kept] = np.arange(len(kept), dtype=integer)
-        self._indptr, indices = np.empty(len(kept) + 1, integer), np.empty_like(matrix.indices)
+        self._indptr = memory.empty(len(kept) + 1, integer)
+        indices = memory.empty(len(matrix.indices), integer)
         count = _reduction.kept_pattern(*self._pattern(matrix), self._indptr, indices)
         if count < 0:
             raise EquationError("The matrix has indices that are out of range.")
@@ -43,7 +45,7 @@ class KeptPart:
         if consume:
             out, matrix.data = data[: len(self._indices)], np.empty_like(data)
         else:
-            out = np.empty(len(self._indices), data.dtype)
+            out = memory.empty(len(self._indices), data.dtype)
         old, new = (x.view(np.uint8).reshape(-1, data.itemsize) for x in (data, out))
         fits = len(matrix.indptr) == len(self._numbers) + 1 and len(matrix.indices) == len(data)
         fits &= len(out) == len(self._indices)

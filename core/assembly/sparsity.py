@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from termwise.assembly import _pattern, machine
 from termwise.assembly.sinks import Rows, as_doubles, check_nodes, is_scattered
+from termwise.fem import memory
 
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
 #: are first added to.
@@ -79,10 +80,10 @@ class Sparsity:
 
     def _place(self, row: int) -> None:
         n_nodes, n_components = self.sizes[row]
-        starts = np.zeros(n_nodes + 1, dtype=np.int64)
+        starts = memory.zeros(n_nodes + 1, np.int64)
         length, blocks = starts[1:], [block for block in self._counts if block[0] == row]
         for block in blocks:
-            self._places[block] = np.empty((n_nodes, 2), dtype=np.int64)
+            self._places[block] = memory.empty((n_nodes, 2), np.int64)
             self._places[block][:, 0] = length
             length += self._counts[block] * (self.sizes[block[1]][1] * self._doubles)
         for block in blocks:
@@ -109,7 +110,7 @@ class Sparsity:
 
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with this pattern."""
-        indices: Any = np.empty(self.nnz, dtype=self.index_type)
+        indices: Any = memory.empty(self.nnz, self.index_type)
         for (row, column), counts in self._counts.items():
             places, width = self._in_entries(self._places[row, column]), self.sizes[column][1]
             for coupling in self._members(row, column):
@@ -125,7 +126,7 @@ class Sparsity:
             rows[:, 0] = starts[:-1]
             if width > 1:
                 rows[:, 1:] = rows[:, :1] + (np.diff(starts) // width)[:, None] * range(1, width)
-        data = np.zeros(self.nnz, dtype=self.dtype)
+        data = memory.zeros(self.nnz, self.dtype)
         matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
         matrix.has_sorted_indices = matrix.has_canonical_format = True
         return matrix

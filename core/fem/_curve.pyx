@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from termwise.fem import memory
+
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
@@ -43,9 +45,9 @@ def order(const double[:, ::1] coors, const int32_t[:, ::1] nodes, const int32_t
         raise ValueError("There must be points, with 1 to 3 coordinates.")
     cdef int bits = min(max(int(n).bit_length() // dim, 1), 21 // dim)
     cdef uint32_t[::1] of_node = np.empty(coors.shape[0], np.uint32)
-    cdef uint32_t[::1] of_row = np.zeros(n + AHEAD, np.uint32)
+    cdef uint32_t[::1] of_row = memory.zeros(n + AHEAD, np.uint32)
     cdef int32_t[::1] start = np.zeros((1 << (bits * dim)) + 1, np.int32)
-    result = np.empty(n + 1, np.int32)
+    result = memory.empty(n + 1, np.int32)
     cdef int32_t[::1] out = result
     cdef int32_t place
     find_boxes(coors, bits, of_node)
@@ -67,7 +69,7 @@ def order(const double[:, ::1] coors, const int32_t[:, ::1] nodes, const int32_t
 def take_rows(const int32_t[:, ::1] table, const int32_t[::1] rows):
     """Return ``table[rows]``. Unlike NumPy, this does not wait for each row in turn."""
     cdef Py_ssize_t i, n = rows.shape[0], width = table.shape[1]
-    result = np.empty((n, width), np.int32)
+    result = memory.empty((n, width), np.int32)
     cdef int32_t[:, ::1] out = result
     with nogil:
         for i in range(n if width else 0):

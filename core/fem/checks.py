@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError
-from termwise.fem import _shapes
+from termwise.fem import _shapes, memory
 from termwise.fem.kinds import KINDS, CellKind
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def fingerprints(
     nodes: NDArray[np.int32], columns: Sequence[int], directed: bool = False
 ) -> NDArray[np.uint64]:
     """Hash the given columns of each row into 64 bits, in any order or, if directed, as a loop."""
-    out = np.empty(len(nodes), np.uint64)
+    out = memory.empty(len(nodes), np.uint64)
     _shapes.fingerprint(np.ascontiguousarray(nodes), np.array(columns, np.int32), directed, out)
     return out
 
@@ -59,7 +59,7 @@ def maybe_repeated(keys: NDArray[np.uint64]) -> NDArray[np.intp]:
 
     def sift(some: NDArray[np.uint64], shift: int) -> NDArray[np.intp]:
         bits, marks = min(len(some).bit_length() + 3, 32), np.empty(len(some), np.uint8)
-        _shapes.sift(some, shift, bits, np.zeros(2**bits // 4, np.uint8), marks)
+        _shapes.sift(some, shift, bits, memory.zeros(2**bits // 4, np.uint8), marks)
         return np.flatnonzero(marks.view(bool))
 
     places = sift(keys, 0)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from termwise.errors import FieldError, suggest
-from termwise.fem import _nodes, sampling
+from termwise.fem import _nodes, memory, sampling
 from termwise.fem.bases import Basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.elements import Elements, Indices, Reals, region_elements, take_rows
@@ -200,7 +200,7 @@ class Field:
     def _place_nodes(self, source: Reals) -> Reals:
         if self.is_constant:
             return sampling.region_mean(self, lambda x: x, source)
-        coors = np.empty((self.n_nod, source.shape[1]))
+        coors = memory.empty((self.n_nod, source.shape[1]))
         done = np.zeros(self.n_nod, dtype=np.uint8)
         vertices = self._numbering.vertices
         coors[: len(vertices)], done[: len(vertices)] = take_rows(source, vertices), 1

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import FieldError
-from termwise.fem import _nodes
+from termwise.fem import _nodes, memory
 from termwise.fem.bases import Basis
 from termwise.fem.elements import Elements, Indices, cell_elements, take_rows
 from termwise.fem.layout import Share, shares, whole_share
@@ -107,7 +107,7 @@ class Numbering:
 
     def nodes(self, elements: Elements, basis: Basis) -> Indices:
         """Return the (n, n_basis) nodes of elements that the field covers."""
-        nodes = np.empty((len(elements), basis.n_basis), dtype=np.int32)
+        nodes = memory.empty((len(elements), basis.n_basis), np.int32)
         for dim, size, group in self._groups(elements, basis):
             firsts = self._firsts(dim, self._entities(elements, dim, group))
             columns = [column for share in group for column in share.columns.tolist()]

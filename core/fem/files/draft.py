@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError
+from termwise.fem import memory
 from termwise.fem.cells import Entities
 from termwise.fem.files import _scan
 from termwise.fem.files.source import check_count, whole
@@ -40,7 +41,7 @@ class Labels:
         if self._is_range:
             rows = wanted if wanted.ndim == 2 else wanted.reshape(1, -1)
             rows = rows if rows.dtype == np.int32 else rows.astype(np.int64, copy=False)
-            found = np.empty(rows.shape, np.int32)
+            found = memory.empty(rows.shape, np.int32)
             _scan.offsets(rows, int(self.labels[0]), count, found)
             return found.reshape(wanted.shape)
         wanted = wanted.astype(np.int64, copy=False)
@@ -108,7 +109,7 @@ class Draft:
         if coors.ndim != 2 or not 1 <= coors.shape[1] <= 3:
             raise MeshError(f"The nodes have the shape {coors.shape}, not (n, 1 to 3).")
         with np.errstate(invalid="ignore"):
-            self.coors = np.array(coors, np.float64, order="C")
+            self.coors = memory.copy(coors, np.float64)
         if isinstance(labels, int):
             labels = np.arange(labels, labels + len(coors))
         self.nodes = Labels(labels, "Node")

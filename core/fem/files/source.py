@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from termwise.errors import MeshError
+from termwise.fem import memory
 from termwise.fem.files import _scan
 from termwise.fem.mesh import MAX_COUNT
 
@@ -220,7 +221,7 @@ class Source:
     def numbers(self, dtype: DTypeLike, count: int, what: str) -> NDArray[Any]:
         """Read so many numbers as text. The type is int64 or float64."""
         self._require(count, 2 * count - 1, what)
-        out = np.empty(count, dtype)
+        out = memory.empty(count, dtype)
         if self._fill(out) < count:
             self.unexpected("a whole number" if out.dtype.kind == "i" else "a number", what)
         return out
@@ -244,8 +245,8 @@ class Source:
         total = count * (1 + width)
         size = 2 * total - 1 if binary is None else total * np.dtype(binary).itemsize
         self._require(total, size, what)
-        labels: NDArray[Any] = np.empty(count, np.int32)
-        rows: NDArray[Any] = np.empty((count, width), np.int32)
+        labels: NDArray[Any] = memory.empty(count, np.int32)
+        rows: NDArray[Any] = memory.empty((count, width), np.int32)
         for start in range(0, count, ROWS):
             some = self._integers(min(ROWS, count - start) * (1 + width), what, binary)
             if some.itemsize > rows.itemsize:

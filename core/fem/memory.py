@@ -1,0 +1,130 @@
+"""Large arrays that will be written in full, on whichever size of page is cheaper at the moment.
+
+The first touch of memory can cost more than assembling into it. Huge pages are usually the cheapest
+by far. But they take several times as long as small ones if the system must compact its memory to
+find them, or if a virtual machine has handed its idle ones back to the host. So they are timed.
+"""
+
+from __future__ import annotations
+
+import math
+import mmap
+import os
+import sys
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+#: The bytes of a huge page. Memory is got in pieces of this size.
+PIECE = 2**21
+#: Smaller arrays are left to NumPy, which gives them small pages, often ones that it has already.
+_LARGE = 2 * PIECE
+#: From so many bytes, clearing a whole huge page is quicker than getting small ones.
+_WORTH_A_PIECE = PIECE // 4
+#: Seconds for a piece. Small pages take about this long, so a huge one that is quicker is kept to.
+_SLOW = 1e-3
+#: So many pieces are made of small pages after one slow huge page, and after more in a row.
+_DETOURS = (16, 128)
+#: Seconds after which what was timed says no more about the system.
+_STALE = 1.0
+#: The advice of Linux 5.14 that gets the pages of a range in one call; Python has no name for it.
+_POPULATE_WRITE = 23
+
+
+class PageChooser:
+    """Chooses the size of pages from the times that the last ones took.
+
+    Threads may share one. A race can only lead to a slower choice.
+    """
+
+    def __init__(self) -> None:
+        self._seconds = {True: 0.0, False: 0.0}
+        self._detour = self._n_slow = 0
+        self._last = -math.inf
+
+    def wants_huge(self, now: float) -> bool:
+        """Whether the next piece should be a huge page."""
+        if now - self._last > _STALE:
+            self._detour = self._n_slow = 0
+        return self._detour <= 0
+
+    def record(self, huge: bool, start: float, end: float) -> None:
+        """Take note of when getting a piece began and ended."""
+        seconds = self._seconds[huge] = end - start
+        self._last = end
+        if not huge:
+            self._detour = self._detour - 1 if seconds < self._seconds[True] else 0
+        elif seconds > max(_SLOW, self._seconds[False]):
+            self._detour = _DETOURS[min(self._n_slow, len(_DETOURS) - 1)]
+            self._n_slow += 1
+        else:
+            self._n_slow = 0
+            self._seconds[False] *= 0.95  # So small pages that were slow get another try.
+
+
+_chooser = PageChooser()
+
+
+@cache
+def _is_offered() -> bool:
+    """Whether the system can do this, and the user has not kept NumPy from huge pages."""
+    if sys.platform != "linux" or os.environ.get("NUMPY_MADVISE_HUGEPAGE", "").strip() == "0":
+        return False
+    try:
+        _populate(_reserve(1), 0, 1, huge=False)
+    except OSError:
+        return False
+    return True
+
+
+def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return an array like `numpy.empty`. A large one does not own its data."""
+    found = _allocate(shape, dtype)
+    return np.empty(shape, dtype) if found is None else found
+
+
+def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return an array like `numpy.zeros`. A large one does not own its data."""
+    found = _allocate(shape, dtype)
+    return np.zeros(shape, dtype) if found is None else found
+
+
+def copy(array: NDArray[Any], dtype: DTypeLike | None = None) -> NDArray[Any]:
+    """Return a C-contiguous copy of an array of numbers."""
+    out = empty(array.shape, array.dtype if dtype is None else dtype)
+    out[...] = array
+    return out
+
+
+def _reserve(size: int) -> mmap.mmap:
+    return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+
+
+def _populate(block: mmap.mmap, first: int, size: int, huge: bool) -> None:
+    if not huge:
+        block.madvise(mmap.MADV_NOHUGEPAGE, first, size)
+    block.madvise(_POPULATE_WRITE, first, size)
+
+
+def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | None:
+    """Return an array of zeros with its pages in place, or None if that is left to NumPy."""
+    count = math.prod(map(int, shape)) if isinstance(shape, tuple) else int(shape)
+    size = count * np.dtype(dtype).itemsize
+    if size < _LARGE or not _is_offered():
+        return None
+    try:
+        block = _reserve(size + 2 * PIECE)
+        block.madvise(mmap.MADV_HUGEPAGE)
+        offset = -np.frombuffer(block, np.uint8).__array_interface__["data"][0] % PIECE
+        for first in range(0, size, PIECE):
+            start, needed = perf_counter(), min(size - first, PIECE)
+            huge = needed >= _WORTH_A_PIECE and _chooser.wants_huge(start)
+            _populate(block, offset + first, needed, huge)
+            if huge or needed == PIECE:
+                _chooser.record(huge, start, perf_counter())
+    except (OSError, OverflowError):
+        return None
+    return np.frombuffer(block, dtype, count, offset).reshape(shape)
