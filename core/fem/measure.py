@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from termwise.errors import RegionError, suggest
-from termwise.fem import _curve, _topology
+from termwise.fem import _curve, _topology, memory
 from termwise.fem.bases import geometry_basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.domain import FEDomain
@@ -176,10 +176,30 @@ class Measure:
 
     def new_coordinates(self, actual: bool = True) -> Real:
         """Return the same as `coordinates`, in a new array that is not kept."""
-        out = np.empty((self.n_el, self.n_qp, self.region.domain.mesh.dim))
+        out = memory.empty((self.n_el, self.n_qp, self.region.domain.mesh.dim))
         for patch in self.patches:
             _combine(patch.sides[0], actual, patch.sides[0].table()[:, 0], patch.index, out)
         return out
+
+    def coordinate_pieces(self, n_points: int) -> Iterator[tuple[Index | slice, Real]]:
+        """Yield the places of some entities and their initial points, until all have had a turn.
+
+        A piece has about ``n_points`` points, and is overwritten by the next.
+        """
+        count = max(n_points // self.n_qp, 1)
+        out = np.empty((count, self.n_qp, self.region.domain.mesh.dim))
+        numbers = np.arange(count, dtype=np.int32)
+        coors = np.ascontiguousarray(self.region.domain.get_mesh_coors(False))
+        for patch in self.patches:
+            side, index = patch.sides[0], patch.index
+            nodes = side.domain.mesh.blocks[side.block].nodes
+            table = np.ascontiguousarray(side.table()[:, 0])
+            in_order = len(patch) == self.n_el and bool((index[1:] > index[:-1]).all())
+            for first in range(0, len(patch), count):
+                part = slice(first, first + count)
+                rows = side.rows[part]
+                _topology.combine_nodes(coors, nodes, rows, table, numbers[: len(rows)], out)
+                yield part if in_order else index[part], out[: len(rows)]
 
     def geometry(self, actual: bool = True) -> tuple[Real, Real | None]:
         """Return the weighted Jacobians (n_el, n_qp) and, on facets, the outward unit normals."""

@@ -70,15 +70,22 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     return [item for item in signature.parameters.values() if item.name not in bound]
 
 
+def accepted(function: Callable[..., Any], offered: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return those of the ``offered`` keywords that a function takes."""
+    parameters = _parameters(function)
+    if any(item.kind is item.VAR_KEYWORD for item in parameters):
+        return offered
+    names = {item.name for item in parameters}
+    return {key: value for key, value in offered.items() if key in names}
+
+
 def call(function: Callable[..., Any], *args: Any, **offered: Any) -> Any:
     """Call a function with ``args``, and with those of the ``offered`` keywords that it takes."""
-    parameters = _parameters(function)
-    if not any(item.kind is item.VAR_KEYWORD for item in parameters):
-        names = {item.name for item in parameters}
-        offered = {key: value for key, value in offered.items() if key in names}
+    offered = dict(accepted(function, offered))
     try:
         return function(*args, **offered)
     except TypeError as error:
+        parameters = _parameters(function)
         try:
             inspect.Signature(parameters).bind(*args, **offered)
         except TypeError as misfit:

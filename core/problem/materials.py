@@ -11,10 +11,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from termwise.errors import MaterialError, suggest
+from termwise.fem import memory
 from termwise.forms.arguments import is_one_value
 from termwise.forms.snapshots import Same
 from termwise.problem.containers import NamedList, unknown_name
 from termwise.problem.functions import as_numbers, call, call_at, plain_arity
+from termwise.problem.pointwise import in_pieces
 
 KINDS = ("time-dependent", "stationary", "user")
 FLAGS = ("special_constant",)
@@ -27,6 +29,8 @@ class _Samples:
     values: dict[str, np.ndarray] = field(default_factory=dict)
     previous: dict[str, np.ndarray] = field(default_factory=dict)
     returned: Mapping[str, Any] | None = None
+    #: The arrays in ``returned`` that no user has, so that they need not be copied.
+    own: list[np.ndarray] = field(default_factory=list)
     stamp: int = -1
     mesh_version: int | None = None
 
@@ -187,13 +191,14 @@ class Material:
             raise self._no_such(key, {})
         samples = self._current(measure)
         if key not in samples.values:
-            source = self.values.get(key)
+            source, own = self.values.get(key), list[np.ndarray]()
             if isinstance(source, dict):
                 new = self._by_region(key, source, measure)
             elif source is not None:
-                new = self._call_plain(key, source, measure)
+                new = self._call_plain(key, source, measure, own)
             else:
                 returned = self._returned(samples, measure, term)
+                own = samples.own
                 if key not in returned:
                     raise self._no_such(key, returned)
                 new = self._per_point(
@@ -201,7 +206,11 @@ class Material:
                 )
             old = samples.previous.pop(key, None)
             unchanged = old is not None and old.dtype == new.dtype and np.array_equal(old, new)
-            samples.values[key] = old if old is not None and unchanged else np.array(new, order="C")
+            if old is not None and unchanged:
+                new = old
+            elif not any(np.may_share_memory(new, x) for x in own):
+                new = memory.copy(new)
+            samples.values[key] = new
         return samples.values[key]
 
     def _current(self, measure: Any) -> _Samples:
@@ -209,11 +218,12 @@ class Material:
         version = None if self.is_constant else measure.region.domain.initial_version
         if not self._busy and (samples.stamp != self._stamp or samples.mesh_version != version):
             samples.previous.update(samples.values)
-            samples.values, samples.returned = {}, None
+            samples.values, samples.returned, samples.own = {}, None, []
             samples.stamp, samples.mesh_version = self._stamp, version
         return samples
 
     def _returned(self, samples: _Samples, measure: Any, term: Any) -> Mapping[str, Any]:
+        assert self.function is not None
         if samples.returned is None:
             if self._busy:
                 raise MaterialError(
@@ -222,14 +232,22 @@ class Material:
                 )
             self._busy = True
             try:
-                samples.returned = self._ask(_flat_points(measure), "qp", term=term)
+                offered = self._offered("qp", term=term)
+                found = in_pieces(self.function, offered.pop("ts"), measure, **offered)
+                if isinstance(found, dict):
+                    samples.returned, samples.own = found, list(found.values())
+                else:
+                    samples.returned = self._ask(_flat_points(measure), "qp", term=term)
             finally:
                 self._busy = False
         return samples.returned
 
+    def _offered(self, mode: str, **more: Any) -> dict[str, Any]:
+        return {**self._context, **more, **self.extra_args, "mode": mode}
+
     def _ask(self, coors: np.ndarray | None, mode: str, **more: Any) -> Mapping[str, Any]:
         assert self.function is not None
-        offered = {**self._context, **more, **self.extra_args, "mode": mode}
+        offered = self._offered(mode, **more)
         ts = offered.pop("ts")
         if coors is None:
             result = call(self.function, ts, None, **offered)
@@ -242,9 +260,16 @@ class Material:
             )
         return result or {}
 
-    def _call_plain(self, key: str, function: Callable[..., Any], measure: Any) -> np.ndarray:
+    def _call_plain(
+        self, key: str, function: Callable[..., Any], measure: Any, own: list[np.ndarray]
+    ) -> np.ndarray:
         at = partial(call_at, function, self._context["ts"])
-        return self._per_point(key, at(_flat_points(measure)), measure, at)
+        found = in_pieces(function, self._context["ts"], measure)
+        if isinstance(found, np.ndarray):
+            own.append(found)
+        else:
+            found = at(_flat_points(measure))
+        return self._per_point(key, found, measure, at)
 
     def _numbers(self, key: str, value: Any) -> np.ndarray:
         return as_numbers(value, f"Material parameter {self.name}.{key}", MaterialError)
@@ -271,7 +296,7 @@ class Material:
     def _by_region(self, key: str, parts: dict[str, Any], measure: Any) -> np.ndarray:
         regions = measure.region.domain.regions
         arrays = [
-            self._call_plain(key, part, measure) if callable(part) else part[None, None]
+            self._call_plain(key, part, measure, []) if callable(part) else part[None, None]
             for part in parts.values()
         ]
         shapes = {name: array.shape[2:] for name, array in zip(parts, arrays, strict=True)}
