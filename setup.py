@@ -16,6 +16,10 @@ EXAMPLE_FILES = [
     "meshes/*",
     *(f"plugins/*/{name}" for name in ("LICENSE", "*.md", "*.toml", "*/*.py", "*/py.typed")),
 ]
+INSTRUCTION_SETS = {
+    "avx2": ["-mavx2", "-mfma"],
+    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=256"],
+}
 MSVC = sys.platform == "win32"
 X86 = platform.machine().lower() in ("x86_64", "amd64") and not sysconfig.get_platform().endswith(
     ("arm64", "universal2")
@@ -23,10 +27,10 @@ X86 = platform.machine().lower() in ("x86_64", "amd64") and not sysconfig.get_pl
 
 
 def extension(source: Path) -> Extension:
-    """Describe one module. Only those named ``*_avx2`` use more than the baseline instructions."""
+    """Describe one module. The end of its name can ask for more than the baseline instructions."""
     flags = ["/O2"] if MSVC else ["-O3", "-g0", "-fno-math-errno"]
-    if source.stem.endswith("_avx2") and X86 and not MSVC:
-        flags += ["-mavx2", "-mfma"]
+    if X86 and not MSVC:
+        flags += INSTRUCTION_SETS.get(source.stem.rpartition("_")[2], [])
     sanitizer = ["-O1", "-g1", "-fsanitize=address"] if CHECKED else []
     return Extension(
         ".".join(("termwise", *source.with_suffix("").parts[1:])),

@@ -3,6 +3,10 @@ from typing import Any
 def node_pattern(
     n_rows: int, n_columns: int, couplings: list[Any], like: Any, scattered: bool
 ) -> Any: ...
+def pattern_by_rows(n_rows: int, n_columns: int, couplings: list[Any]) -> Any: ...
+def copy_columns(
+    out: Any, rows: Any, columns: Any, counts: Any, places: Any, width: int, first: int
+) -> None: ...
 def mark_columns(
     out: Any,
     rows: Any,

@@ -1,4 +1,4 @@
-"""Sparsity patterns on nodes."""
+"""Sparsity patterns on nodes, built column by column or row by row."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -9,6 +9,7 @@ from termwise.fem import memory
 
 cdef extern from "simd.h" nogil:
     void tw_prefetch(const void* pointer)
+    void tw_rank_sixteen(int32_t* ranks, const int32_t* some, const int32_t* all, Py_ssize_t count)
 
 # How many incidences or entities ahead memory is asked for.
 cdef enum:
@@ -27,15 +28,8 @@ ctypedef fused index_t:
     int32_t
     int64_t
 
-cdef struct Coupling:
-    const int32_t* rows
-    const int32_t* columns
-    Py_ssize_t n_entities, n_rows, n_columns
-    # The incidences of all couplings are numbered in one sequence, with gaps: that of a local
-    # column is first + (entity << shift) + column.
-    int64_t first, stop
-    int shift
-    void* offsets
+include "_incidences.pxi"
+include "_by_rows.pxi"
 
 cdef struct Row:
     int32_t last_visit, count
@@ -50,24 +44,10 @@ def node_pattern(
     out sorted with no search. They have the type of ``like``; None is returned if it is too narrow.
     The first coupling is the quickest, so it should be the largest.
     """
-    cdef const int32_t[:, ::1] rows, columns
-    cdef offset_t[:, :, ::1] view
-    cdef Py_ssize_t k, n_parts = len(couplings), size = 0
-    cdef int64_t total = 0
-    cdef uint8_t[::1] room = np.empty(n_parts * sizeof(Coupling) + 1, dtype=np.uint8)
+    cdef Py_ssize_t k, n_parts = len(couplings), size = sum(x.size for _, x in couplings)
+    cdef uint8_t[::1] room = np.empty(n_parts * sizeof(Coupling), dtype=np.uint8)
     cdef Coupling* parts = <Coupling*>&room[0]
-    offsets = []
-    for k, (rows, columns) in enumerate(couplings):
-        shape = rows.shape[0], rows.shape[1], columns.shape[1]
-        offsets.append(memory.empty(shape, np.asarray(like).dtype))
-        view, shift = offsets[k], int(columns.shape[1] - 1).bit_length()
-        parts[k] = Coupling(
-            &rows[0, 0], &columns[0, 0], shape[0], shape[1], shape[2],
-            total, total + (shape[0] << shift), shift, &view[0, 0, 0],
-        )
-        total, size = parts[k].stop, size + columns.size
-    if total >= 2**32:
-        raise MemoryError("too many pairs of cells and nodes for one process")
+    offsets = describe(parts, couplings, False, np.asarray(like).dtype)
     cdef uint32_t[::1] starts = memory.zeros(n_columns + 2, np.uint32)
     cdef uint32_t[::1] incidences = memory.empty(size + AHEAD, np.uint32)
     cdef int32_t[:, ::1] state = memory.zeros((n_rows + 1, 2), np.int32)
@@ -77,11 +57,7 @@ def node_pattern(
             count_incidences(parts[k], &starts[2])
         for k in range(n_columns):
             starts[k + 2] += starts[k + 1]
-        for k in range(n_parts):
-            if parts[k].n_columns == 4:
-                list_incidences(4, parts[k], &starts[1], &incidences[0], scattered)
-            else:
-                list_incidences(parts[k].n_columns, parts[k], &starts[1], &incidences[0], scattered)
+        list_incidences(parts, n_parts, &starts[1], &incidences[0], scattered)
         visit_columns(&like[0], parts, &incidences[0], &starts[0], n_columns, <Row*>&state[0, 0])
     counts = np.asarray(state)[:n_rows, 1].astype(np.int64)
     return None if counts.max(initial=0) > 2.0 ** (8 * sizeof(offset_t)) else (counts, offsets)
@@ -89,26 +65,8 @@ def node_pattern(
 
 cdef void count_incidences(Coupling part, uint32_t* counts) noexcept nogil:
     cdef Py_ssize_t k
-    for k in range(part.n_entities * part.n_columns):
-        counts[part.columns[k]] += 1
-
-
-cdef inline void list_incidences(
-    const Py_ssize_t width, Coupling part, uint32_t* ends, uint32_t* incidences, bint scattered
-) noexcept nogil:
-    cdef Py_ssize_t entity, j, last_fetch = part.n_entities - AHEAD // 2 if scattered else 0
-    cdef const int32_t* nodes = part.columns
-    cdef uint32_t place
-    for entity in range(part.n_entities):
-        if entity < last_fetch:
-            for j in range(width):
-                tw_prefetch(ends + nodes[AHEAD // 2 * width + j])
-                tw_prefetch(incidences + ends[nodes[AHEAD // 4 * width + j]])
-        for j in range(width):
-            place = ends[nodes[j]]
-            ends[nodes[j]] = place + 1
-            incidences[place] = part.first + (entity << part.shift) + j
-        nodes += width
+    for k in range(part.n_entities * part.n_own):
+        counts[part.own[k]] += 1
 
 
 cdef inline void meet_rows(
@@ -133,7 +91,7 @@ cdef inline void visit_with_sizes(
     Py_ssize_t n_columns, Row* state,
 ) noexcept nogil:
     """Visit all columns. ``m``, ``n``, ``shift`` and ``offsets`` are the first coupling's."""
-    cdef const int32_t* rows = parts.rows
+    cdef const int32_t* rows = parts.other
     cdef const uint32_t* at = incidences
     cdef const uint32_t* end
     cdef const Coupling* part
@@ -152,7 +110,7 @@ cdef inline void visit_with_sizes(
             while at[0] >= part.stop:
                 part += 1
             meet_rows(
-                part.n_rows, part.n_columns, part.shift, part.rows, <offset_t*>part.offsets,
+                part.n_other, part.n_own, part.shift, part.other, <offset_t*>part.offsets,
                 at[0] - part.first, state, column + 1,
             )
             at += 1
@@ -163,7 +121,7 @@ cdef void visit_columns(
     Py_ssize_t n_columns, Row* state,
 ) noexcept nogil:
     """Give the compiler the sizes of the common elements."""
-    cdef Py_ssize_t m = parts.n_rows, n = parts.n_columns
+    cdef Py_ssize_t m = parts.n_other, n = parts.n_own
     cdef offset_t* offsets = <offset_t*>parts.offsets
     cdef Py_ssize_t square = m if m == n and offset_t is uint8_t else 0
     if square == 3:

@@ -37,6 +37,7 @@ cdef extern from "simd.h" nogil:
     void tw_pin(const void* pointer)
     void tw_prefetch(const void* pointer)
     bint tw_has_avx2()
+    bint tw_has_avx512()
     enum:
         TW_BLOCK, TW_GROUP, TW_BLOCK_VECTORS, TW_GROUP_VECTORS, TW_PANEL_VECTORS
 
@@ -54,9 +55,9 @@ cdef struct Stretch:
     Share share
 
 
-def has_avx2():
-    """Whether this processor has AVX2 and FMA."""
-    return tw_has_avx2()
+def instruction_sets():
+    """List the builds that this processor can run, the widest first."""
+    return ["avx512"] * tw_has_avx512() + ["avx2"] * tw_has_avx2() + ["baseline"]
 
 
 cdef void* address(array, dtype) except? NULL:

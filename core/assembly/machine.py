@@ -22,12 +22,14 @@ T = TypeVar("T")
 
 
 def _choose_kernels() -> Any:
-    choice = os.environ.get("TERMWISE_SIMD") or "auto"
-    if choice not in ("auto", "baseline"):
-        raise InputError(f"TERMWISE_SIMD is {choice!r}, but must be 'auto' or 'baseline'.")
-    if choice == "auto" and _run_baseline.has_avx2():
-        return importlib.import_module("termwise.assembly._run_avx2")
-    return _run_baseline
+    choice, usable = os.environ.get("TERMWISE_SIMD") or "auto", _run_baseline.instruction_sets()
+    if choice not in ("auto", *usable):
+        raise InputError(
+            f"TERMWISE_SIMD is {choice!r}, but on this processor it must be 'auto' or "
+            f"{' or '.join(map(repr, usable))}."
+        )
+    name = usable[0] if choice == "auto" else choice
+    return importlib.import_module(f"termwise.assembly._run_{name}")
 
 
 kernels = _choose_kernels()

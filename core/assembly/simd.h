@@ -1,6 +1,9 @@
 /* Vectors of doubles, as wide as the compiler was told that they may be. */
 #if defined(__GNUC__)
-#  if defined(__AVX2__)
+#  if defined(__AVX512F__)
+#    include <immintrin.h>
+#    define TW_WIDTH 8
+#  elif defined(__AVX2__)
 #    include <immintrin.h>
 #    define TW_WIDTH 4
 #  else
@@ -22,13 +25,16 @@ typedef double tw_vector;
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #  define tw_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#  define tw_has_avx512() (tw_has_avx2() && __builtin_cpu_supports("avx512f") \
+    && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
 #else
+#  define tw_has_avx512() 0
 #  define tw_has_avx2() 0
 #endif
 
 /* The tape runs on blocks of cells; contraction and scatter take a block in groups. */
 enum {
-    TW_BLOCK = 32,
+    TW_BLOCK = TW_WIDTH >= 4 ? 48 : 32,
     TW_GROUP = 8,
     TW_BLOCK_VECTORS = TW_BLOCK / TW_WIDTH,
     TW_GROUP_VECTORS = TW_GROUP / TW_WIDTH,
@@ -70,6 +76,21 @@ static inline int tw_all_less(const tw_vector* a, const tw_vector* b) {
 #endif
 }
 
+/* For each of sixteen numbers, how many of `all` are smaller. */
+static inline void tw_rank_sixteen(int* ranks, const int* some, const int* all, long long count) {
+#if defined(__GNUC__)
+    typedef int four __attribute__((vector_size(16), aligned(4), may_alias));
+    four found[4] = {{0}};
+    for (long long k = 0; k < count; k++)
+        TW_EACH(4, found[n] -= ((const four*)some)[n] > all[k]);
+    TW_EACH(4, ((four*)ranks)[n] = found[n]);
+#else
+    TW_EACH(16, ranks[n] = 0);
+    for (long long k = 0; k < count; k++)
+        TW_EACH(16, ranks[n] += some[n] > all[k]);
+#endif
+}
+
 /* A panel is a group of cells times a row of up to six numbers. */
 #define TW_PANEL(size, statement) \
     TW_EACH(TW_PANEL_VECTORS, if (n < (size) * TW_GROUP_VECTORS) statement)
@@ -80,17 +101,18 @@ static inline int tw_all_less(const tw_vector* a, const tw_vector* b) {
 
 /* Loads from four places at once: a store costs more than putting a vector together. Unless
    `back` is zero, what lies that far before the target is subtracted. */
-#if TW_WIDTH == 4
+#if TW_WIDTH >= 4
+typedef double tw_quad __attribute__((vector_size(32), aligned(8), may_alias));
 #  define TW_PUT(r, back, x) do { \
-    tw_vector put = (x); \
-    if (back) put -= *(tw_vector*)((r) - (back)); \
-    *(tw_vector*)(r) = put; \
+    tw_quad put = (x); \
+    if (back) put -= *(tw_quad*)((r) - (back)); \
+    *(tw_quad*)(r) = put; \
 } while (0)
-#  define tw_four(r, back, a, b, c, d) TW_PUT(r, back, ((tw_vector){*(a), *(b), *(c), *(d)}))
+#  define tw_four(r, back, a, b, c, d) TW_PUT(r, back, ((tw_quad){*(a), *(b), *(c), *(d)}))
 #  define tw_four_pairs(r, s, back, a, b, c, d) do { \
     __m256d even = _mm256_loadu2_m128d(c, a), odd = _mm256_loadu2_m128d(d, b); \
-    TW_PUT(r, back, (tw_vector)_mm256_unpacklo_pd(even, odd)); \
-    TW_PUT(s, back, (tw_vector)_mm256_unpackhi_pd(even, odd)); \
+    TW_PUT(r, back, (tw_quad)_mm256_unpacklo_pd(even, odd)); \
+    TW_PUT(s, back, (tw_quad)_mm256_unpackhi_pd(even, odd)); \
 } while (0)
 #else
 #  define TW_PUT(r, back, x) (*(r) = (back) ? (x) - *((r) - (back)) : (x))

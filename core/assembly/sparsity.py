@@ -16,6 +16,8 @@ from termwise.fem import memory
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
 #: are first added to.
 _SHORT_ROWS = 32
+#: Entities with up to this many scattered columns have rows that are short enough to sort.
+_FEW_COLUMNS = 4
 
 
 class Coupling(NamedTuple):
@@ -45,6 +47,7 @@ class Sparsity:
         self._offsets: dict[tuple[int, ...], NDArray[Any]] = {}
         self._counts: dict[tuple[int, int], NDArray[np.int64]] = {}
         self._places: dict[tuple[int, int], NDArray[np.int64]] = {}
+        self._columns: dict[tuple[int, int], Any] = {}
         self._starts: list[NDArray[np.int64]] = []
         for block in sorted({key[:2] for key in self._couplings}):
             self._build(*block)
@@ -71,12 +74,15 @@ class Sparsity:
             assert len(member.row_nodes) == len(member.column_nodes)
         pairs = [(x.row_nodes, x.column_nodes) for x in members]
         scattered = any(self._scattered[x.key] for x in members)
+        found: Any = None
+        if scattered and pairs[0][1].shape[1] <= _FEW_COLUMNS:
+            found = _pattern.pattern_by_rows(n_rows, n_columns, pairs)
+            self._columns[row, column] = found and found[2]
         for dtype in (np.uint8, np.uint16, np.uint32):
             like = np.zeros(1, dtype)
-            if found := _pattern.node_pattern(n_rows, n_columns, pairs, like, scattered):
-                self._counts[row, column] = found[0]
-                self._offsets.update(zip((x.key for x in members), found[1], strict=True))
-                return
+            found = found or _pattern.node_pattern(n_rows, n_columns, pairs, like, scattered)
+        self._counts[row, column] = found[0]
+        self._offsets.update(zip((x.key for x in members), found[1], strict=True))
 
     def _place(self, row: int) -> None:
         n_nodes, n_components = self.sizes[row]
@@ -113,10 +119,7 @@ class Sparsity:
         indices: Any = memory.empty(self.nnz, self.index_type)
         for (row, column), counts in self._counts.items():
             places, width = self._in_entries(self._places[row, column]), self.sizes[column][1]
-            for coupling in self._members(row, column):
-                pairs = coupling.row_nodes, coupling.column_nodes, self._offsets[coupling.key]
-                first, scattered = self.first[column], self._scattered[coupling.key]
-                _pattern.mark_columns(indices, *pairs, places, width, first, scattered)
+            self._mark_columns(indices, row, column, places)
             if max(self.sizes[row][1], width) > 1:
                 _pattern.fill_columns(indices, counts, places, self.sizes[row][1], width)
         indptr: Any = np.full(self.first[-1] + 1, self.nnz, dtype=self.index_type)
@@ -130,6 +133,15 @@ class Sparsity:
         matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
         matrix.has_sorted_indices = matrix.has_canonical_format = True
         return matrix
+
+    def _mark_columns(self, indices: Any, row: int, column: int, places: NDArray[np.int64]) -> None:
+        where = places, self.sizes[column][1], self.first[column]
+        if listed := self._columns.pop((row, column), None):  # Not kept for a second matrix.
+            _pattern.copy_columns(indices, listed[0], listed[1], self._counts[row, column], *where)
+            return
+        for x in self._members(row, column):
+            pairs = x.row_nodes, x.column_nodes, self._offsets[x.key]
+            _pattern.mark_columns(indices, *pairs, *where, self._scattered[x.key])
 
     def fits(self, matrix: Any) -> bool:
         """Whether a matrix can be one from ``new_matrix``, or a copy of one."""

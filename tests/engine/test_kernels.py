@@ -155,11 +155,26 @@ def test_random_integrands(seed):
     assert_matches_reference(weak_term(integrand, region, u, v, 3, size=1), u)
 
 
-def test_the_portable_code_agrees(monkeypatch):
-    monkeypatch.setattr(machine, "kernels", _run_baseline)
-    region = whole(distorted_mesh("3_8", 4))
-    u, v = variables(region, 3)
+@pytest.fixture(params=_run_baseline.instruction_sets())
+def each_build(request, monkeypatch):
+    monkeypatch.setenv("TERMWISE_SIMD", request.param)
+    monkeypatch.setattr(machine, "kernels", machine._choose_kernels())
+    assert machine.kernels.__name__.endswith(request.param)
+
+
+@pytest.mark.parametrize("geometry", ["2_3", "3_4", "3_8"])
+@pytest.mark.usefixtures("each_build")
+def test_all_builds_agree(geometry):
+    region = whole(distorted_mesh(geometry, 4))
+    u, v = variables(region, int(geometry[0]))
     assert_matches_reference(weak_term(lopsided, region, u, v), u)
+
+
+def test_a_build_that_cannot_run_is_refused(monkeypatch):
+    monkeypatch.setattr(_run_baseline, "instruction_sets", lambda: ["avx2", "baseline"])
+    monkeypatch.setenv("TERMWISE_SIMD", "avx512")
+    with pytest.raises(InputError, match="must be 'auto' or 'avx2' or 'baseline'"):
+        machine._choose_kernels()
 
 
 @pytest.mark.parametrize("geometry", ["2_3", "3_4", "3_8"])
@@ -188,6 +203,7 @@ def test_threads_work_in_a_forked_process():
 
 @pytest.mark.parametrize("geometry", ["2_3", "3_4", "3_8"])
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.usefixtures("each_build")
 def test_looking_ahead_changes_no_bit(monkeypatch, geometry, order):
     monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
     region = whole(distorted_mesh(geometry, 12 if geometry == "2_3" else 6))
@@ -211,10 +227,8 @@ def test_shuffled_nodes_are_told_from_ordered_ones():
 
 
 @pytest.mark.parametrize("n_components", range(1, 7))
-@pytest.mark.parametrize("portable", [False, True])
-def test_fields_of_any_width_are_gathered(monkeypatch, n_components, portable):
-    if portable:
-        monkeypatch.setattr(machine, "kernels", _run_baseline)
+@pytest.mark.usefixtures("each_build")
+def test_fields_of_any_width_are_gathered(n_components):
     region = whole(distorted_mesh("3_4"))
     u, v = variables(region, n_components)
     term = weak_term(lambda self, v, u: dot(v, u) * dot(u, u), region, u, v, size=n_components)

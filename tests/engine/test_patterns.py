@@ -27,8 +27,32 @@ def test_random_couplings(monkeypatch, shape, seed):
         pairs = zip(block, widths, strict=True)
         nodes = [rng.integers(sizes[b][0], size=(count, w), dtype=np.int32) for b, w in pairs]
         couplings.append(sparsity.Coupling(*block, *nodes))
-    couplings = [x for x in couplings if len(x.row_nodes)]
+    assert_pattern(sizes, [x for x in couplings if len(x.row_nodes)], dtype)
 
+
+@pytest.mark.parametrize("n_spokes", [15, 16, 17, 127, 128, 255, 256, 257, 700])
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_hub_among_scattered_nodes(monkeypatch, n_spokes, width, repeats):
+    monkeypatch.setattr(sparsity, "is_scattered", lambda nodes: True)
+    numbers = np.random.default_rng(n_spokes).permutation(2 * n_spokes + 5).astype(np.int32)
+    nodes = np.full((n_spokes, width), numbers[-1])
+    nodes[:, 1:] = numbers[: n_spokes * (width - 1)].reshape(n_spokes, -1)
+    nodes = nodes.repeat(repeats, axis=0)
+    assert_pattern([(len(numbers), 1)], [sparsity.Coupling(0, 0, nodes, nodes)], float)
+
+
+@pytest.mark.parametrize("widths", [(4, 4), (1, 4), (2, 16), (2, 17)])
+def test_scattered_entities_that_share_no_nodes(monkeypatch, widths):
+    monkeypatch.setattr(sparsity, "is_scattered", lambda nodes: True)
+    rng = np.random.default_rng(0)
+    nodes = rng.permutation(4000).astype(np.int32).reshape(-1, 4)
+    few = [rng.integers(4000, size=(100, width), dtype=np.int32) for width in widths]
+    couplings = [sparsity.Coupling(0, 0, nodes, nodes), sparsity.Coupling(0, 0, *few)]
+    assert_pattern([(4000, 2)], couplings, float)
+
+
+def assert_pattern(sizes, couplings, dtype):
     pattern = sparsity.Sparsity(sizes, couplings, dtype)
     matrix, entries = pattern.new_matrix(), []
     for x in couplings:
@@ -42,3 +66,4 @@ def test_random_couplings(monkeypatch, shape, seed):
     expected = sparse.csr_array((np.ones(len(rows)), (rows, columns)), matrix.shape)
     np.testing.assert_array_equal(matrix.indptr, expected.indptr)
     np.testing.assert_array_equal(matrix.indices, expected.indices)
+    np.testing.assert_array_equal(pattern.new_matrix().indices, expected.indices)
