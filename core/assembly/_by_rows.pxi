@@ -3,7 +3,9 @@
 
 cdef enum:
     # The most columns, and the most incidences, of a row.
-    MAX_ROW = 256
+    MAX_ROW = 255
+    # In place of a column's offset, this tells that the present row has the column.
+    MET = 255
     # So many columns are ranked at once, and an entity has no more.
     N_RANKED = 16
 
@@ -24,7 +26,7 @@ def pattern_by_rows(Py_ssize_t n_rows, Py_ssize_t n_columns, list couplings):
     cdef uint32_t[::1] lists = memory.zeros(slack + size + AHEAD, np.uint32)
     cdef uint32_t[::1] ends = memory.zeros(n_rows, np.uint32)
     cdef int32_t[::1] order = memory.empty(n_rows + 1, np.int32)
-    cdef int32_t[::1] places = memory.zeros(n_columns, np.int32)
+    cdef uint8_t[::1] places = np.zeros(n_columns, np.uint8)
     cdef int64_t[::1] counts = memory.zeros(n_rows, np.int64)
     cdef uint32_t total = 0
     cdef Py_ssize_t n_kept
@@ -67,12 +69,9 @@ cdef inline const uint32_t* end_of(
 
 cdef inline Py_ssize_t collect(
     const Py_ssize_t m, const Py_ssize_t n, const int shift, const Coupling* part,
-    const uint32_t* at, const uint32_t* end, int32_t* columns, Py_ssize_t count, int32_t* places,
+    const uint32_t* at, const uint32_t* end, int32_t* columns, Py_ssize_t count, uint8_t* places,
 ) noexcept nogil:
-    """Add the new columns of some incidences, and return their count with the earlier ones.
-
-    The place of a column is set to -1, which tells that the row has it.
-    """
+    """Add the new columns of some incidences, and return their count with the earlier ones."""
     cdef const int32_t* other = part.other
     cdef const int32_t* nodes
     cdef size_t table = <size_t>other, offsets = <size_t>part.offsets, coming
@@ -87,14 +86,14 @@ cdef inline Py_ssize_t collect(
         for j in range(n):
             node = nodes[j]
             columns[count] = node
-            count += places[node] != -1
-            places[node] = -1
+            count += places[node] != MET
+            places[node] = MET
         at += 1
     return count
 
 
 cdef inline void rank(
-    const int32_t* columns, Py_ssize_t count, int32_t* places, uint32_t* ascending
+    const int32_t* columns, Py_ssize_t count, uint8_t* places, uint32_t* ascending
 ) noexcept nogil:
     """Sort by counting the smaller ones, which takes no branch that could be mispredicted."""
     cdef int32_t ranks[N_RANKED]
@@ -109,7 +108,7 @@ cdef inline void rank(
 
 cdef inline void note_places(
     const Py_ssize_t m, const Py_ssize_t n, const int shift, const Coupling* part,
-    const uint32_t* at, const uint32_t* end, const int32_t* places,
+    const uint32_t* at, const uint32_t* end, const uint8_t* places,
 ) noexcept nogil:
     """Write the offsets of some incidences."""
     cdef const int32_t* other = part.other
@@ -128,21 +127,24 @@ cdef inline void note_places(
 
 cdef Py_ssize_t visit_rows(
     const Coupling* parts, uint32_t[::1] lists, Py_ssize_t slack, const uint32_t[::1] ends,
-    const int32_t[::1] order, int32_t[::1] all_places, int64_t[::1] counts,
+    const int32_t[::1] order, uint8_t[::1] all_places, int64_t[::1] counts,
 ) noexcept nogil:
     """Return how many columns were kept in ``lists``, or -1 if a row is too long."""
     cdef int32_t columns[MAX_ROW * N_RANKED]
     cdef uint32_t ascending[MAX_ROW]
-    cdef int32_t* places = &all_places[0]
+    cdef uint8_t* places = &all_places[0]
     cdef uint32_t* kept = &lists[0]
     cdef const uint32_t* end = &lists[slack]
     cdef const uint32_t* start
     cdef const uint32_t* at
     cdef const uint32_t* stop
     cdef const Coupling* p
-    cdef Py_ssize_t k, count
+    cdef Py_ssize_t k, count, coming
     memset(columns, 0, sizeof(columns))
     for k in range(order.shape[0]):
+        coming = order[min(k + 8, order.shape[0] - 1)]
+        tw_prefetch(&ends[coming])
+        tw_prefetch(&counts[coming])
         start, end, count = end, &lists[slack] + ends[order[k]], 0
         if end - start > MAX_ROW:
             return -1

@@ -30,7 +30,7 @@ def test_random_couplings(monkeypatch, shape, seed):
     assert_pattern(sizes, [x for x in couplings if len(x.row_nodes)], dtype)
 
 
-@pytest.mark.parametrize("n_spokes", [15, 16, 17, 127, 128, 255, 256, 257, 700])
+@pytest.mark.parametrize("n_spokes", [15, 16, 17, 127, 128, 254, 255, 256, 257, 700])
 @pytest.mark.parametrize("width", [2, 3])
 @pytest.mark.parametrize("repeats", [1, 2])
 def test_a_hub_among_scattered_nodes(monkeypatch, n_spokes, width, repeats):
