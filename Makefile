@@ -41,7 +41,8 @@ lint: $(VENV)/.developer
 test-asan: $(VENV)/.developer
 	TERMWISE_CHECKED_BUILD=1 $(BIN)/python -m pip install -q --no-deps --upgrade --target build/asan .
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		PYTHONMALLOC=malloc PYTHONPATH=build/asan \
 		$(BIN)/pytest -p no:cacheprovider tests/engine tests/regions tests/fields tests/meshes
 
 test-mpi:
