@@ -1,9 +1,10 @@
 # Gather, tape, contraction and scatter for a list of entities. Compiled once for each instruction
 # set. Element types and contiguity are checked here; sizes and indices by the callers in Python.
 
+cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport atan2, copysign, cos, exp, expm1, fabs, log, log1p, pow, sin, sqrt, tanh
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 import numpy as np
@@ -46,13 +47,7 @@ include "_machine.pxi"
 include "_contract.pxi"
 include "_scatter.pxi"
 include "_lookahead.pxi"
-
-
-cdef struct Stretch:
-    # Entities from a list, or with none, a range.
-    const int32_t* chosen
-    Py_ssize_t start, stop
-    Share share
+include "_schedule.pxi"
 
 
 def instruction_sets():
@@ -101,7 +96,7 @@ cdef int describe(Sink* out, sink, slots) except -1:
 def add_arrays(sink, const double[:, ::1] values):
     """Scatter one row of ``values`` for each entity; the sink's slots index such a row."""
     cdef Sink target
-    cdef Share share = Share(NULL, 0)
+    cdef Share share = Share(NULL, 0, 0)
     cdef Py_ssize_t entity
     describe(&target, sink, sink.slots)
     with nogil:
@@ -127,9 +122,13 @@ cdef void list_block(
                 entities[lane] = chosen[entities[lane]]
 
 
-def run(tape, contraction, gathers, arrays, sinks, index, part):
-    """Run a program on the entities of ``part``.
+def run(
+    tape, contraction, gathers, arrays, sinks, index, bint look_ahead, Schedule schedule=None,
+    Py_ssize_t thread=0,
+):
+    """Run a program on all entities, or on those that a schedule hands to a thread.
 
+    With ``look_ahead``, the memory of the nodes that come next is asked for early.
     Return None, or the number of a check that failed and the position of its first entity.
     """
     cdef list keep = []
@@ -147,9 +146,9 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
         keep.append(slots)
         describe(targets + k, sink, slots)
     for k, array in enumerate(arrays):
-        n_entities, n_values, size = array.shape
+        n_rows, n_values, size = array.shape
         inputs[k].data = <double*>address(array, np.float64)
-        inputs[k].entity_stride = n_values * size if n_entities > 1 else 0
+        inputs[k].entity_stride = n_values * size if n_rows > 1 else 0
         inputs[k].point_stride = size if n_values > 1 else 0
 
     cdef Machine m
@@ -173,35 +172,35 @@ def run(tape, contraction, gathers, arrays, sinks, index, part):
     cdef const int32_t* indices = <int32_t*>address(contraction.indices, np.int32)
     cdef Py_ssize_t n_steps = len(contraction.steps)
 
-    cdef Stretch stretches[3]
-    cdef Share share = Share(<uint8_t*>address(part.owners, np.uint8), part.thread)
-    stretches[1] = Stretch(NULL, part.start, part.stop, Share(NULL, 0))
-    for k, listed in ((0, part.before), (2, part.after)):
-        size = 0 if listed is None else len(listed)
-        stretches[k] = Stretch(<int32_t*>address(listed, np.int32), 0, size, share)
+    cdef Task* task = NULL if schedule is None else schedule.task_of(thread)
+    cdef Stretch stretch
+    cdef Share share = Share(NULL, 0, 0)
     cdef const int32_t* chosen = NULL
-    cdef Py_ssize_t start = 0, stop = 0, count, lane, n_begun = 0
+    cdef Py_ssize_t n_entities = len(index), count, lane, coming
+    cdef Py_ssize_t start = 0, stop = n_entities if task == NULL else 0, horizon = stop
     cdef Py_ssize_t* entities = m.entities
     cdef const Step* step
     cdef Lookahead* ahead = NULL
-    if part.look_ahead and n_sinks:
+    if look_ahead and n_sinks:
         ahead = <Lookahead*>allocate(keep, sizeof(Lookahead))
         ahead.fresh = <int32_t*>allocate(keep, TW_BLOCK * targets.n_rows * sizeof(int32_t))
     with nogil:
         run_code(&m, code[0], lengths[0], 0)
-        while start < stop or n_begun < 3:
+        while True:
             if start >= stop:
-                chosen, share = stretches[n_begun].chosen, stretches[n_begun].share
-                start, stop = stretches[n_begun].start, stretches[n_begun].stop
-                n_begun += 1
-                continue
+                if task == NULL or not schedule.hand_out(task, &stretch):
+                    break
+                chosen, share = stretch.chosen, stretch.share
+                start, stop = stretch.start, stretch.stop
+                horizon = n_entities if chosen == NULL else stop
             count = min(stop - start, <Py_ssize_t>TW_BLOCK)
             list_block(entities, chosen, start, count)
             if reads_arrays:
                 for lane in range(TW_BLOCK):
                     m.positions[lane] = m.index[entities[lane]]
             if ahead != NULL:
-                find_fresh(ahead, targets, chosen, start + count, min(start + 2 * TW_BLOCK, stop))
+                coming = start + count
+                find_fresh(ahead, targets, chosen, coming, min(coming + TW_BLOCK, horizon))
                 fetch_addresses(ahead, targets, n_sinks)
             for k in range(n_gathers):
                 gather(sources + k, entities, m.registers)

@@ -20,9 +20,15 @@ cdef struct Sink:
     uint8_t* cleared
 
 cdef struct Share:
-    # A thread adds only to the rows of the nodes that it owns; with no owners it adds to all.
-    const uint8_t* owners
-    int thread
+    # A thread adds only to the nodes whose entry in `firsts` is one of `count` numbers from
+    # `first`; with no `firsts` it adds to all.
+    const int32_t* firsts
+    int32_t first
+    uint32_t count
+
+
+cdef inline bint owns(Share share, Py_ssize_t node) noexcept nogil:
+    return share.firsts == NULL or <uint32_t>(share.firsts[node] - share.first) < share.count
 
 
 cdef void prepare_rows(
@@ -37,7 +43,7 @@ cdef void prepare_rows(
         nodes = sink.nodes + entities[lane] * n_rows
         for i in range(n_rows):
             node = nodes[i]
-            if not cleared[node] and (share.owners == NULL or share.owners[node] == share.thread):
+            if not cleared[node] and owns(share, node):
                 cleared[node] = 1
                 memset(sink.data + starts[node], 0, (starts[node + 1] - starts[node]) * 8)
 
@@ -61,7 +67,7 @@ cdef inline void add_matrices(
         tw_pin(values)
         for i in range(n_rows):
             node = nodes[i]
-            if share.owners != NULL and share.owners[node] != share.thread:
+            if not owns(share, node):
                 continue
             row, stride = data + places[2 * node], places[2 * node + 1]
             tw_pin(row)
@@ -125,7 +131,7 @@ cdef inline void add_vectors(
     cdef double* data = sink.data
     for lane in range(count):
         nodes = all_nodes + entities[lane] * n_rows
-        if share.owners == NULL:
+        if share.firsts == NULL:
             for i in range(n_rows):
                 node = nodes[i]
                 for k in range(width):
@@ -133,7 +139,7 @@ cdef inline void add_vectors(
         else:
             for i in range(n_rows):
                 node = nodes[i]
-                if share.owners[node] == share.thread:
+                if owns(share, node):
                     for k in range(width):
                         data[node * width + k] += values[slots[i * width + k]]
         values += step

@@ -1,6 +1,6 @@
 """Loops for sharing rows among threads; see shares.py. Nodes must be in range."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
@@ -53,10 +53,12 @@ def survey(const int32_t[:, ::1] nodes, Py_ssize_t n_nodes):
     return first_array, reach_array, np.cumsum(step_array)
 
 
-def touching(
-    const int32_t[:, ::1] nodes, const uint8_t[::1] owners, int thread, const Py_ssize_t[::1] grains
+def border(
+    const int32_t[:, ::1] nodes, const int32_t[::1] firsts, const int32_t[::1] reach,
+    Py_ssize_t first, Py_ssize_t last,
 ):
-    """List the entities of some grains that have a node of a thread's."""
+    """List the entities after a range of grains that have a node which is first touched in it."""
+    cdef const Py_ssize_t[::1] grains = last + np.flatnonzero(np.asarray(reach)[last:] < last)
     cdef Py_ssize_t k, entity, i, count = 0
     cdef int32_t[::1] chosen = np.empty((grains.shape[0] << SHIFT) + 1, np.int32)
     cdef bint mine
@@ -65,7 +67,7 @@ def touching(
             for entity in range(grains[k] << SHIFT, min((grains[k] + 1) << SHIFT, nodes.shape[0])):
                 mine = False
                 for i in range(nodes.shape[1]):
-                    mine |= owners[nodes[entity, i]] == thread
+                    mine |= <size_t>(firsts[nodes[entity, i]] - first) < <size_t>(last - first)
                 chosen[count] = entity
                 count += mine
     return np.array(chosen[:count])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from termwise.assembly import machine
 from termwise.assembly.inputs import ACTUAL_MESH, Space
 from termwise.assembly.program import Expression, Program, Request
 from termwise.assembly.pullback import Layout, Table
-from termwise.assembly.shares import Part, split, split_by_rows
+from termwise.assembly.shares import split, split_by_rows
 from termwise.assembly.sinks import Sink, check_nodes, is_scattered
 from termwise.errors import FieldError, InadmissibleStateError
 
@@ -27,7 +28,7 @@ class Kernel:
         self.nodes: dict[tuple[int, int], NDArray[np.int32]] = {}
         self._checked: dict[tuple[int, int], NDArray[np.int32]] = {}
         self._programs: dict[Request, Program] = {}
-        self._shares: dict[tuple[int, int], tuple[Any, list[Part]]] = {}
+        self._scattered: dict[int, bool] = {}
         sides, tables = patch.sides, {}
         on_nodes = sides[0].points is None
         for source, side in sorted(expression.tables(len(sides))):
@@ -82,13 +83,10 @@ class Kernel:
             self._check(self.nodes[source, side], len(values))
             gathers.append((self.nodes[source, side], np.ascontiguousarray(values), *placement))
         arrays = [tape.constants, *map(data.array, tape.arrays)]
-
-        def run_part(part: Part) -> tuple[int, int] | None:
-            return machine.kernels.run(
-                tape, program.contraction, gathers, arrays, sinks, index, part
-            )
-
-        results = machine.run_parts(run_part, self._parts(program, sinks[0], threads))
+        look_ahead = self._looks_ahead(sinks[0])
+        job = tape, program.contraction, gathers, arrays, sinks, index, look_ahead
+        count, schedule = self._schedule(program, sinks[0], threads)
+        results = machine.side_by_side(partial(machine.kernels.run, *job, schedule), count)
         if failures := [result for result in results if result is not None]:
             check, position = min(failures, key=lambda failure: failure[1])
             messages = [check.message for check in self.expression.checks] + [_INSIDE_OUT]
@@ -102,19 +100,25 @@ class Kernel:
             check_nodes(nodes, n_nodes)
             self._checked[id(nodes), n_nodes] = nodes
 
-    def _parts(self, program: Program, sink: Sink, threads: int | None) -> list[Part]:
-        n_entities = len(self.patch.index)
-        worth = max(program.work * n_entities // machine.WORK_PER_THREAD, 1)
-        count = min(machine.thread_count(threads), worth)
+    def _looks_ahead(self, sink: Sink) -> bool:
         if sink.nodes is None:
-            return split(n_entities, count)
-        self._check(sink.nodes, sink.n_nodes())
-        key = id(sink.nodes), count
-        if key not in self._shares:
-            parts = split_by_rows(sink.nodes, sink.n_nodes(), count)
-            scattered = is_scattered(sink.nodes)
-            self._shares[key] = sink.nodes, [part._replace(look_ahead=scattered) for part in parts]
-        return self._shares[key][1]
+            return False
+        self._check(sink.nodes, sink.n_nodes())  # Which keeps the table, and so its identity.
+        if id(sink.nodes) not in self._scattered:
+            self._scattered[id(sink.nodes)] = is_scattered(sink.nodes)
+        return self._scattered[id(sink.nodes)]
+
+    def _schedule(self, program: Program, sink: Sink, threads: int | None) -> tuple[int, Any]:
+        """Return the number of threads that are worth it and, for several, their schedule."""
+        n_entities, work = len(self.patch.index), max(program.work, 1)
+        count = min(machine.thread_count(threads), work * n_entities // machine.WORK_PER_THREAD)
+        if count <= 1:
+            return 1, None
+        if sink.nodes is None:
+            shares = split(n_entities, count)
+        else:
+            shares = split_by_rows(sink.nodes, sink.n_nodes(), count)
+        return count, machine.kernels.Schedule(shares, machine.WORK_PER_BATCH // work)
 
 
 def _tidy(table: NDArray[np.float64]) -> NDArray[np.float64]:

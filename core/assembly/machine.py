@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.assembly import _run_baseline
-from termwise.assembly.shares import Part, split
 from termwise.errors import InputError
 
 MAX_THREADS = 255
 #: A thread is worth starting for this many operations, which take about half a millisecond.
 WORK_PER_THREAD = 8_000_000
+#: A thread asks for so many operations at a time.
+WORK_PER_BATCH = 1_000_000
 T = TypeVar("T")
 
 
@@ -59,13 +60,11 @@ if hasattr(os, "register_at_fork"):  # Threads do not pass to a forked process.
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def run_parts(function: Callable[[Part], T], parts: Sequence[Part]) -> list[T]:
-    """Call a function that releases the interpreter on each part, side by side."""
-    if len(parts) == 1:
-        return [function(parts[0])]
-    others = [_pool().submit(function, part) for part in parts[1:]]
+def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
+    """Call a function that releases the interpreter with the number of each of some threads."""
+    others = [_pool().submit(function, thread) for thread in range(1, count)]
     try:
-        return [function(parts[0]), *(future.result() for future in others)]
+        return [function(0), *(future.result() for future in others)]
     finally:
         for future in others:
             future.exception()  # No thread may still write when an error is raised.
@@ -74,4 +73,5 @@ def run_parts(function: Callable[[Part], T], parts: Sequence[Part]) -> list[T]:
 def clear(data: NDArray[np.float64], threads: int | None) -> None:
     """Set an array to zero, on several threads if it is long."""
     count = min(thread_count(threads), max(data.nbytes * 2 // WORK_PER_THREAD, 1))
-    run_parts(lambda x: data[x.start : x.stop].view(np.uint8).fill(0), split(len(data), count))
+    size = -(-len(data) // count)
+    side_by_side(lambda k: data[k * size : (k + 1) * size].view(np.uint8).fill(0), count)

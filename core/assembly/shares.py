@@ -1,8 +1,10 @@
 """Shares the entities of a run among threads.
 
-Each row of a result belongs to one thread, which visits all entities that add to it, in their
-usual order. Entities on the border between two shares are computed twice. In return there are no
-locks or colours, and results are the same to the last bit for any number of threads.
+Entities are counted in *grains* of a few. A thread has a range of grains, and owns the rows of the
+nodes that are first touched there. It visits all entities that add to them, in their usual order:
+its range, and then the later ones that touch its nodes, which are its *border*. These are computed
+twice. In return no row needs a lock or a colour, and results are the same to the last bit wherever
+the ranges are cut. So a thread that has finished can take over the end of another's range.
 """
 
 from __future__ import annotations
@@ -17,56 +19,52 @@ from numpy.typing import NDArray
 from termwise.assembly import _shares
 
 
-class Part(NamedTuple):
-    """A thread's share: the entities ``before``, those from ``start`` to ``stop``, and ``after``.
+class Survey(NamedTuple):
+    """How the entities meet in their nodes.
 
-    The listed ones add only to the rows of the nodes whose entry in ``owners`` is ``thread``.
-    With ``look_ahead``, the memory of the nodes that come next is asked for early.
+    Attributes:
+        firsts: for each node, the first grain that touches it.
+        reach: for each grain, the least of those among its nodes.
+        borders: for each possible cut, how many entities after it touch nodes from before it.
+        beyond: for each thread, the border of the range that it starts with.
     """
 
-    start: int
-    stop: int
-    before: NDArray[np.int32] | None = None
-    after: NDArray[np.int32] | None = None
-    owners: NDArray[np.uint8] | None = None
-    thread: int = 0
-    look_ahead: bool = False
+    firsts: NDArray[np.int32]
+    reach: NDArray[np.int32]
+    borders: NDArray[np.int64]
+    beyond: list[NDArray[np.int32]]
 
 
-#: The shares of each table of nodes, for as long as that lives. All forms on a field use the same.
-_KEPT: dict[tuple[int, int, int], list[Part]] = {}
+class Shares(NamedTuple):
+    """The grains at which the threads' ranges are cut at first; and the nodes, if results meet."""
+
+    n_entities: int
+    cuts: list[int]
+    nodes: NDArray[np.int32] | None = None
+    survey: Survey | None = None
+    grain: int = _shares.GRAIN
 
 
-def split(n_entities: int, n_threads: int) -> list[Part]:
+#: The plans for each table of nodes, for as long as that lives. All forms on a field use the same.
+_KEPT: dict[tuple[int, int, int], tuple[list[int], Survey]] = {}
+
+
+def split(n_entities: int, n_threads: int) -> Shares:
     """Share entities whose results do not meet."""
-    return [
-        Part(*ends) for ends in pairwise(n_entities * k // n_threads for k in range(n_threads + 1))
-    ]
+    n_grains = -(-n_entities // _shares.GRAIN)
+    return Shares(n_entities, [n_grains * k // n_threads for k in range(n_threads + 1)])
 
 
-def split_by_rows(nodes: NDArray[np.int32], n_nodes: int, n_threads: int) -> list[Part]:
-    """Cut the entities into ranges, and give each node to the first range that touches it."""
-    if n_threads == 1:
-        return [Part(0, len(nodes))]
+def split_by_rows(nodes: NDArray[np.int32], n_nodes: int, n_threads: int) -> Shares:
+    """Share entities that add to the rows of their nodes."""
     if (key := (id(nodes), n_nodes, n_threads)) not in _KEPT:
-        _KEPT[key] = _split_by_rows(nodes, n_nodes, n_threads)
+        firsts, reach, borders = _shares.survey(nodes, n_nodes)
+        cuts = _even_cuts(borders / _shares.GRAIN, n_threads)
+        beyond = [_shares.border(nodes, firsts, reach, *ends) for ends in pairwise(cuts)]
+        _KEPT[key] = cuts, Survey(firsts, reach, borders, beyond)
         weakref.finalize(nodes, _KEPT.pop, key, None)
-    return _KEPT[key]
-
-
-def _split_by_rows(nodes: NDArray[np.int32], n_nodes: int, n_threads: int) -> list[Part]:
-    firsts, reach, borders = _shares.survey(nodes, n_nodes)
-    cuts = _even_cuts(borders / _shares.GRAIN, n_threads)
-    of_grain = np.repeat(np.arange(n_threads, dtype=np.uint8), np.diff(cuts))
-    owners, parts = of_grain.take(firsts, mode="clip"), []
-    for thread, (first, last) in enumerate(pairwise(cuts)):
-        mixed = np.flatnonzero(reach[first:last] < first)
-        own = first + (int(mixed[-1]) + 1 if len(mixed) else 0)
-        grains = np.arange(first, own), last + np.flatnonzero(reach[last:] < last)
-        before, after = (_shares.touching(nodes, owners, thread, some) for some in grains)
-        start, stop = (min(grain * _shares.GRAIN, len(nodes)) for grain in (own, last))
-        parts.append(Part(start, stop, before, after, owners, thread))
-    return parts
+    cuts, survey = _KEPT[key]
+    return Shares(len(nodes), cuts, nodes, survey)
 
 
 def _even_cuts(borders: NDArray[np.float64], n_threads: int) -> list[int]:

@@ -23,7 +23,6 @@ from termwise.assembly import (
     kernel,
     machine,
     program,
-    shares,
     sinks,
     sparsity,
 )
@@ -188,11 +187,30 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch, geometry):
     assert len({system.residual().tobytes() for system in systems}) == 1
 
 
+@pytest.mark.parametrize(("geometry", "divisions"), [("2_3", 60), ("3_4", 12)])
+@pytest.mark.parametrize("turns", [(0, 1, 2), (2, 0, 1), None])
+@pytest.mark.usefixtures("each_build")
+def test_taking_over_changes_no_bit(monkeypatch, geometry, divisions, turns):
+    """Threads that run one after another take over all they can; else they race for it."""
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    monkeypatch.setattr(machine, "WORK_PER_BATCH", 1)
+    region = whole(distorted_mesh(geometry, divisions))
+    u, v = variables(region, int(geometry[0]))
+    one, three = (WeakSystem([weak_term(lopsided, region, u, v)], [u], n) for n in (1, 3))
+    expected = one.matrix().data.tobytes(), one.residual().tobytes()
+    if turns:
+        monkeypatch.setattr(
+            machine, "side_by_side", lambda run, count: [run(k) for k in turns if k < count]
+        )
+    for _ in range(1 if turns else 5):
+        assert (three.matrix().data.tobytes(), three.residual().tobytes()) == expected
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 def test_threads_work_in_a_forked_process():
     def share():
-        assert machine.run_parts(lambda part: part.stop, shares.split(9, 3)) == [3, 6, 9]
+        assert machine.side_by_side(str, 3) == ["0", "1", "2"]
 
     share()
     child = multiprocessing.get_context("fork").Process(target=share, daemon=True)

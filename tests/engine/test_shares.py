@@ -6,41 +6,84 @@ import numpy as np
 import pytest
 
 import termwise as tw
-from termwise.assembly.shares import split_by_rows
+from termwise.assembly import machine
+from termwise.assembly.shares import split, split_by_rows
 
 
-def visited(part):
-    return np.r_[part.before, part.start : part.stop, part.after].astype(int)
+def play(shares, speeds, batch=48):
+    """Let threads of some speeds work through shares; return what they took, and their times."""
+    schedule, taken = machine.kernels.Schedule(shares, batch), []
+    clocks, busy = [0.0] * len(speeds), set(range(len(speeds)))
+    while busy:
+        thread = min(busy, key=clocks.__getitem__)
+        if (found := schedule.take(thread)) is None:
+            busy.remove(thread)
+        else:
+            taken.append((thread, *found))
+            clocks[thread] += len(found[0]) / speeds[thread]
+    return taken, clocks
 
 
-@pytest.mark.parametrize("seed", range(40))
+def cube(divisions):
+    mesh = tw.gen_block_mesh([1, 1, 1], [divisions + 1] * 3, simplex=True)
+    return mesh.blocks[0].nodes, mesh.n_nod
+
+
+@pytest.mark.parametrize("seed", range(60))
 def test_each_row_gets_all_its_entities_from_one_thread_in_order(seed):
     rng = np.random.default_rng(seed)
-    n, width, n_threads = int(10 ** rng.uniform(0, 3.5)), rng.integers(1, 6), rng.integers(2, 12)
+    n, width, n_threads = int(10 ** rng.uniform(0, 4.3)), rng.integers(1, 6), rng.integers(2, 12)
     spread = int(10 ** rng.uniform(0, 3.5))
     nodes = (np.arange(n)[:, None] // 3 + rng.integers(spread, size=(n, width))).astype(np.int32)
-    added = []
-    for part in split_by_rows(nodes, nodes.max() + 5, n_threads):
-        entities = visited(part)
-        assert (np.diff(entities) > 0).all()
-        is_own = part.owners[nodes[entities]] == part.thread
-        assert is_own.any(axis=1).all()
-        assert is_own[(entities >= part.start) & (entities < part.stop)].all()
-        added += (entities[:, None] * width + np.arange(width))[is_own].tolist()
-    assert sorted(added) == list(range(nodes.size))
+    shares = split_by_rows(nodes, nodes.max() + 5, n_threads)
+    added, by = [], []
+    for thread, entities, grains in play(shares, 10 ** rng.uniform(0, 2, n_threads))[0]:
+        places = (np.array(entities)[:, None] * width + np.arange(width)).ravel()
+        if grains is not None:
+            firsts = shares.survey.firsts[nodes.flat[places]]
+            places = places[(grains.start <= firsts) & (firsts < grains.stop)]
+        added += places.tolist()
+        by += [thread] * len(places)
+    order = np.argsort(nodes.flat[added], kind="stable")
+    assert np.array_equal(np.take(added, order), np.argsort(nodes.ravel(), kind="stable"))
+    same_row = np.diff(nodes.flat[added][order]) == 0
+    assert not np.diff(np.take(by, order))[same_row].any()
+
+
+@pytest.mark.parametrize("n", [0, 1, 31, 32, 33, 5000])
+def test_entities_whose_results_do_not_meet_are_taken_once(n):
+    taken, _ = play(split(n, 3), [1, 9, 2])
+    assert sorted(k for _, entities, _ in taken for k in entities) == list(range(n))
 
 
 @pytest.mark.parametrize("n_threads", [2, 3, 4])
-def test_shares_with_their_borders_are_of_one_size(n_threads):
-    mesh = tw.gen_block_mesh([1, 1, 1], [17, 17, 17], simplex=True)
-    parts = split_by_rows(mesh.blocks[0].nodes, mesh.n_nod, n_threads)
-    sizes = [len(visited(part)) for part in parts]
-    assert max(sizes) < 1.03 * min(sizes)
+def test_equal_threads_finish_together_and_take_over_nothing(n_threads):
+    shares = split_by_rows(*cube(16), n_threads)
+    taken, clocks = play(shares, [1] * n_threads, batch=480)
+    assert max(clocks) < 1.03 * min(clocks)
+    planned = shares.n_entities + sum(map(len, shares.survey.beyond))
+    assert sum(len(entities) for _, entities, _ in taken) == planned
+
+
+@pytest.mark.parametrize("speeds", [(1, 2), (2, 1), (3, 1, 3), (1, 1, 4, 4)])
+def test_quick_threads_take_over_from_slow_ones(speeds):
+    n, border = 200_000, 500
+    chain = (np.arange(n)[:, None] + [0, 1, border]).astype(np.int32)
+    taken, clocks = play(split_by_rows(chain, n + border, len(speeds)), speeds)
+    work = sum(len(entities) for _, entities, _ in taken)
+    assert work < n + 5 * len(speeds) * border
+    # A border cannot be handed on, and a cut for less than another border would not pay.
+    assert max(clocks) < work / sum(speeds) + 2 * border / min(speeds)
+
+
+def test_an_unknown_thread_is_refused():
+    with pytest.raises(IndexError, match="no thread 2"):
+        machine.kernels.Schedule(split(100, 2), 1).take(2)
 
 
 def test_shares_are_kept_no_longer_than_their_nodes():
     nodes = np.arange(600, dtype=np.int32).reshape(-1, 3)
-    owners = weakref.ref(split_by_rows(nodes, 600, 2)[0].owners)
-    assert split_by_rows(nodes, 600, 2)[1].owners is owners()
+    firsts = weakref.ref(split_by_rows(nodes, 600, 2).survey.firsts)
+    assert split_by_rows(nodes, 600, 2).survey.firsts is firsts()
     del nodes
-    assert owners() is None
+    assert firsts() is None

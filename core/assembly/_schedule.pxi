@@ -1,0 +1,191 @@
+# Hands out the entities of a run to threads, as they ask for them; see shares.py.
+
+from cpython.pythread cimport (
+    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
+    PyThread_release_lock, PyThread_type_lock,
+)
+
+# Entities on a border are listed until there are at least this many.
+cdef enum:
+    MIN_LISTED = 1536
+
+cdef struct Stretch:
+    # Entities from a list, or with none, a range.
+    const int32_t* chosen
+    Py_ssize_t start, stop
+    Share share
+
+cdef struct Origin:
+    # A range that a thread starts with: its last grain, and the entities of its border.
+    Py_ssize_t last, n_beyond
+    const int32_t* beyond
+
+cdef struct Task:
+    # The grains from `first` to `last`, in which the entity `next` is the first not handed out.
+    # Until that is past them, another thread may lower `last`; so both need the lock.
+    Py_ssize_t first, last, next
+    PyThread_type_lock lock
+    # The range that this one was cut from. Its border is sought in the rest of that, from the
+    # grain `scan` on, and then in that range's border.
+    const Origin* origin
+    Py_ssize_t scan, n_searched
+    int32_t* room
+
+
+@cython.final
+@cython.no_gc
+cdef class Schedule:
+    """One run through ``shares``, in which a thread takes ``batch`` entities at a time."""
+
+    cdef list keep
+    cdef Origin* origins
+    cdef Task* tasks
+    cdef Py_ssize_t n_tasks, n_entities, grain, batch, width
+    cdef const int32_t* nodes
+    cdef const int32_t* firsts
+    cdef const int32_t* reach
+    cdef const int64_t* borders
+
+    def __cinit__(self, shares, Py_ssize_t batch):
+        self.keep = [shares]
+        self.n_tasks, self.n_entities = len(shares.cuts) - 1, shares.n_entities
+        self.grain, self.batch = shares.grain, max(batch // TW_BLOCK, 1) * TW_BLOCK
+        self.origins = <Origin*>allocate(self.keep, self.n_tasks * sizeof(Origin))
+        self.tasks = <Task*>allocate(self.keep, self.n_tasks * sizeof(Task))
+        cdef Task* task
+        cdef Py_ssize_t k
+        for k in range(self.n_tasks):
+            task = self.tasks + k
+            task.first, task.last = shares.cuts[k], shares.cuts[k + 1]
+            task.next, task.origin = task.first * self.grain, self.origins + k
+            self.origins[k].last = task.last
+            task.lock = PyThread_allocate_lock()
+            if task.lock == NULL:
+                raise MemoryError
+        if shares.nodes is not None:
+            self.describe_rows(shares.nodes, shares.survey)
+
+    def __dealloc__(self):
+        cdef Py_ssize_t k
+        for k in range(self.n_tasks if self.tasks != NULL else 0):
+            if self.tasks[k].lock != NULL:
+                PyThread_free_lock(self.tasks[k].lock)
+
+    cdef int describe_rows(self, nodes, survey) except -1:
+        cdef Py_ssize_t k, size = MIN_LISTED + self.grain
+        cdef int32_t* room = <int32_t*>allocate(self.keep, self.n_tasks * size * sizeof(int32_t))
+        self.nodes, self.width = <int32_t*>address(nodes, np.int32), nodes.shape[1]
+        self.firsts = <int32_t*>address(survey.firsts, np.int32)
+        self.reach = <int32_t*>address(survey.reach, np.int32)
+        self.borders = <int64_t*>address(survey.borders, np.int64)
+        for k in range(self.n_tasks):
+            self.origins[k].beyond = <int32_t*>address(survey.beyond[k], np.int32)
+            self.origins[k].n_beyond, self.tasks[k].room = len(survey.beyond[k]), room + k * size
+        return 0
+
+    cdef Task* task_of(self, Py_ssize_t thread) except NULL:
+        if not 0 <= thread < self.n_tasks:
+            raise IndexError(f"there is no thread {thread}")
+        return self.tasks + thread
+
+    def take(self, thread):
+        """Return a thread's next entities and the first grains of the nodes that it may add to.
+
+        The latter is None for all nodes. If the thread has finished, None is returned.
+        """
+        cdef Stretch s
+        if not self.hand_out(self.task_of(thread), &s):
+            return None
+        entities = [s.chosen[k] if s.chosen != NULL else k for k in range(s.start, s.stop)]
+        first, count = s.share.first, s.share.count
+        return entities, range(first, first + count) if s.share.firsts != NULL else None
+
+    cdef bint hand_out(self, Task* task, Stretch* out) noexcept nogil:
+        """Find the next stretch for a thread, and say whether there was one."""
+        cdef Task* other
+        while not (self.from_range(task, out) or self.from_border(task, out)):
+            other = self.slowest()
+            if other == NULL:
+                return False
+            self.take_over(task, other)
+        return True
+
+    cdef bint from_range(self, Task* task, Stretch* out) noexcept nogil:
+        PyThread_acquire_lock(task.lock, WAIT_LOCK)
+        cdef Py_ssize_t start = task.next, k
+        cdef Py_ssize_t stop = min(start + self.batch, task.last * self.grain, self.n_entities)
+        task.next = max(start, stop)
+        PyThread_release_lock(task.lock)
+        if start >= stop:
+            return False
+        out[0] = Stretch(NULL, start, stop, Share(NULL, 0, 0))
+        for k in range(start // self.grain, (stop - 1) // self.grain + 1):
+            if self.reach != NULL and self.reach[k] < task.first:
+                out.share = Share(self.firsts, task.first, INT32_MAX)
+        return True
+
+    cdef bint from_border(self, Task* task, Stretch* out) noexcept nogil:
+        """List later entities that add to the rows of a task whose range is done."""
+        if self.firsts == NULL or task.first == task.last:
+            return False
+        cdef Share share = Share(self.firsts, task.first, task.last - task.first)
+        cdef Py_ssize_t count = 0, entity, start
+        task.scan = max(task.scan, task.last)
+        while count < MIN_LISTED and task.scan < task.origin.last:
+            if self.reach[task.scan] < task.last:
+                start = task.scan * self.grain
+                for entity in range(start, min(start + self.grain, self.n_entities)):
+                    task.room[count] = entity
+                    count += self.touches(entity, share)
+            task.scan += 1
+        while count < MIN_LISTED and task.n_searched < task.origin.n_beyond:
+            entity = task.room[count] = task.origin.beyond[task.n_searched]
+            count += self.touches(entity, share)
+            task.n_searched += 1
+        out[0] = Stretch(task.room, 0, count, share)
+        return count > 0
+
+    cdef inline bint touches(self, Py_ssize_t entity, Share share) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(entity * self.width, (entity + 1) * self.width):
+            if owns(share, self.nodes[k]):
+                return True
+        return False
+
+    cdef inline Py_ssize_t border(self, Py_ssize_t cut) noexcept nogil:
+        return 0 if self.borders == NULL else self.borders[cut]
+
+    cdef Py_ssize_t even_cut(self, const Task* task) noexcept nogil:
+        """Return the grain that halves what is left of a task, counting the borders."""
+        cdef Py_ssize_t least = (task.next + self.grain - 1) // self.grain, cut = task.last, _
+        cdef Py_ssize_t total = task.next + task.last * self.grain + self.border(task.last)
+        for _ in range(2):
+            cut = min(max((total - self.border(cut)) // (2 * self.grain), least), task.last)
+        return cut
+
+    cdef inline Py_ssize_t saving(self, const Task* task, Py_ssize_t cut) noexcept nogil:
+        return (task.last - cut) * self.grain + self.border(task.last) - self.border(cut)
+
+    cdef Task* slowest(self) noexcept nogil:
+        """Return the task that a cut would save most, if that is more than a batch."""
+        cdef Task* found = NULL
+        cdef Py_ssize_t k, saved, most = self.batch
+        for k in range(self.n_tasks):
+            PyThread_acquire_lock(self.tasks[k].lock, WAIT_LOCK)
+            saved = self.saving(self.tasks + k, self.even_cut(self.tasks + k))
+            PyThread_release_lock(self.tasks[k].lock)
+            if saved > most:
+                found, most = self.tasks + k, saved
+        return found
+
+    cdef void take_over(self, Task* task, Task* other) noexcept nogil:
+        """Give a finished task the end of another, which is empty if that has got there."""
+        PyThread_acquire_lock(other.lock, WAIT_LOCK)
+        cdef Py_ssize_t cut = self.even_cut(other), last = other.last
+        cdef const Origin* origin = other.origin
+        other.last = cut
+        PyThread_release_lock(other.lock)
+        PyThread_acquire_lock(task.lock, WAIT_LOCK)
+        task.first, task.last, task.next = cut, last, cut * self.grain
+        task.origin, task.scan, task.n_searched = origin, 0, 0
+        PyThread_release_lock(task.lock)
