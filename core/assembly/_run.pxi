@@ -4,7 +4,7 @@
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport atan2, copysign, cos, exp, expm1, fabs, log, log1p, pow, sin, sqrt, tanh
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 import numpy as np
@@ -86,6 +86,7 @@ cdef int describe(Sink* out, sink, slots) except -1:
     else:
         out.kind, out.offset_size = MATRIX, sink.rows.offsets.itemsize
         out.n_rows, out.n_columns, out.n_components, out.width = sink.slots.shape
+        out.n_nodes = len(sink.rows.places)
         out.offsets = address(sink.rows.offsets, sink.rows.offsets.dtype)
         out.places = <int64_t*>address(sink.rows.places, np.int64)
         out.starts = <int64_t*>address(sink.rows.starts, np.int64)
@@ -98,9 +99,12 @@ def add_arrays(sink, const double[:, ::1] values):
     cdef Sink target
     cdef Share share = Share(NULL, 0, 0)
     cdef Py_ssize_t entity
+    target.cleared = NULL
     describe(&target, sink, sink.slots)
     with nogil:
         for entity in range(values.shape[0]):
+            if target.cleared != NULL:
+                prepare_rows(&target, share, &entity, 1, 0)
             scatter(&target, share, &entity, NULL, 1, &values[entity, 0], 0)
 
 
@@ -173,10 +177,12 @@ def run(
     cdef Py_ssize_t n_steps = len(contraction.steps)
 
     cdef Task* task = NULL if schedule is None else schedule.task_of(thread)
+    cdef Share everything = Share(NULL, 0, 0), share = everything
     cdef Stretch stretch
-    cdef Share share = Share(NULL, 0, 0)
+    stretch.share = everything
     cdef const int32_t* chosen = NULL
-    cdef Py_ssize_t n_entities = len(index), count, lane, coming
+    cdef Py_ssize_t n_entities = len(index), count, lane, n_lanes, coming
+    cdef Py_ssize_t clear_ahead = 0 if look_ahead else CLEAR_AHEAD
     cdef Py_ssize_t start = 0, stop = n_entities if task == NULL else 0, horizon = stop
     cdef Py_ssize_t* entities = m.entities
     cdef const Step* step
@@ -190,7 +196,7 @@ def run(
             if start >= stop:
                 if task == NULL or not schedule.hand_out(task, &stretch):
                     break
-                chosen, share = stretch.chosen, stretch.share
+                chosen, share = stretch.chosen, stretch.share if stretch.mixed else everything
                 start, stop = stretch.start, stretch.stop
                 horizon = n_entities if chosen == NULL else stop
             count = min(stop - start, <Py_ssize_t>TW_BLOCK)
@@ -222,11 +228,11 @@ def run(
                         indices + step.indices, matrices + step.matrix,
                         results + step.first * TW_GROUP,
                     )
+                n_lanes = min(count - lane, <Py_ssize_t>TW_GROUP)
+                if n_sinks and targets.cleared != NULL:  # All sinks have the same rows.
+                    prepare_rows(targets, stretch.share, entities + lane, n_lanes, clear_ahead)
                 for k in range(n_sinks):
-                    scatter(
-                        targets + k, share, entities + lane, m.index,
-                        min(count - lane, <Py_ssize_t>TW_GROUP), results, 1,
-                    )
+                    scatter(targets + k, share, entities + lane, m.index, n_lanes, results, 1)
                 lane += TW_GROUP
             start += TW_BLOCK
     return None if m.failed_check < 0 else (m.failed_check, m.failed_position)

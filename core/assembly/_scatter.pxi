@@ -3,6 +3,11 @@
 cdef enum:
     STORE, VECTOR, MATRIX
 
+# Where nodes are met in their order, so many doubles of rows are zeroed at once. One long run is
+# quicker than many short ones, as long as it stays in the cache until it is added to.
+cdef enum:
+    CLEAR_AHEAD = 16384
+
 ctypedef fused offset_t:
     uint8_t
     uint16_t
@@ -10,7 +15,7 @@ ctypedef fused offset_t:
 
 cdef struct Sink:
     int kind, offset_size
-    Py_ssize_t n_rows, n_components, n_columns, width
+    Py_ssize_t n_nodes, n_rows, n_components, n_columns, width
     double* data
     const int32_t* slots
     const int32_t* nodes
@@ -31,12 +36,26 @@ cdef inline bint owns(Share share, Py_ssize_t node) noexcept nogil:
     return share.firsts == NULL or <uint32_t>(share.firsts[node] - share.first) < share.count
 
 
+cdef void clear_from(
+    const Sink* sink, Share share, Py_ssize_t node, Py_ssize_t ahead
+) noexcept nogil:
+    """Zero the rows of a node, and of the next ones that start within ``ahead`` doubles."""
+    cdef const int64_t* starts = sink.starts
+    cdef uint8_t* cleared = sink.cleared
+    cdef int64_t start = starts[node], limit = start + ahead
+    cleared[node] = 1
+    node += 1
+    while node < sink.n_nodes and starts[node] < limit and owns(share, node) and not cleared[node]:
+        cleared[node] = 1
+        node += 1
+    memset(sink.data + start, 0, (starts[node] - start) * 8)
+
+
 cdef void prepare_rows(
-    const Sink* sink, Share share, const Py_ssize_t* entities, Py_ssize_t count
+    const Sink* sink, Share share, const Py_ssize_t* entities, Py_ssize_t count, Py_ssize_t ahead
 ) noexcept nogil:
     """Zero the rows that are needed for the first time: that saves a pass through the matrix."""
     cdef Py_ssize_t n_rows = sink.n_rows, lane, i, node
-    cdef const int64_t* starts = sink.starts
     cdef const int32_t* nodes
     cdef uint8_t* cleared = sink.cleared
     for lane in range(count):
@@ -44,8 +63,7 @@ cdef void prepare_rows(
         for i in range(n_rows):
             node = nodes[i]
             if not cleared[node] and owns(share, node):
-                cleared[node] = 1
-                memset(sink.data + starts[node], 0, (starts[node + 1] - starts[node]) * 8)
+                clear_from(sink, share, node, ahead)
 
 
 cdef inline void add_matrices(
@@ -170,8 +188,6 @@ cdef void scatter(
 ) noexcept nogil:
     """Hand on the results of ``count`` entities, which lie ``step`` apart in ``values``."""
     cdef Py_ssize_t lane, k
-    if s.kind == MATRIX and s.cleared != NULL:
-        prepare_rows(s, share, entities, count)
     if s.kind == STORE:
         for lane in range(count):
             for k in range(s.width):

@@ -10,10 +10,12 @@ cdef enum:
     MIN_LISTED = 1536
 
 cdef struct Stretch:
-    # Entities from a list, or with none, a range.
+    # Entities from a list, or with none, a range. `share` has the nodes that are the thread's
+    # whatever is taken over later; unless it is `mixed`, the entities have no others.
     const int32_t* chosen
     Py_ssize_t start, stop
     Share share
+    bint mixed
 
 cdef struct Origin:
     # A range that a thread starts with: its last grain, and the entities of its border.
@@ -89,16 +91,12 @@ cdef class Schedule:
         return self.tasks + thread
 
     def take(self, thread):
-        """Return a thread's next entities and the first grains of the nodes that it may add to.
-
-        The latter is None for all nodes. If the thread has finished, None is returned.
-        """
+        """Return a thread's next stretch as (entities, grains, mixed), or None at the end."""
         cdef Stretch s
         if not self.hand_out(self.task_of(thread), &s):
             return None
         entities = [s.chosen[k] if s.chosen != NULL else k for k in range(s.start, s.stop)]
-        first, count = s.share.first, s.share.count
-        return entities, range(first, first + count) if s.share.firsts != NULL else None
+        return entities, range(s.share.first, s.share.first + s.share.count), s.mixed
 
     cdef bint hand_out(self, Task* task, Stretch* out) noexcept nogil:
         """Find the next stretch for a thread, and say whether there was one."""
@@ -118,10 +116,12 @@ cdef class Schedule:
         PyThread_release_lock(task.lock)
         if start >= stop:
             return False
-        out[0] = Stretch(NULL, start, stop, Share(NULL, 0, 0))
-        for k in range(start // self.grain, (stop - 1) // self.grain + 1):
-            if self.reach != NULL and self.reach[k] < task.first:
-                out.share = Share(self.firsts, task.first, INT32_MAX)
+        cdef Py_ssize_t end = (stop - 1) // self.grain + 1
+        cdef Share share = Share(self.firsts, task.first, end - task.first)
+        out[0] = Stretch(NULL, start, stop, share, False)
+        if self.reach != NULL:
+            for k in range(start // self.grain, end):
+                out.mixed |= self.reach[k] < task.first
         return True
 
     cdef bint from_border(self, Task* task, Stretch* out) noexcept nogil:
@@ -142,7 +142,7 @@ cdef class Schedule:
             entity = task.room[count] = task.origin.beyond[task.n_searched]
             count += self.touches(entity, share)
             task.n_searched += 1
-        out[0] = Stretch(task.room, 0, count, share)
+        out[0] = Stretch(task.room, 0, count, share, True)
         return count > 0
 
     cdef inline bint touches(self, Py_ssize_t entity, Share share) noexcept nogil:

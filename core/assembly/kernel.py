@@ -70,7 +70,7 @@ class Kernel:
         return self._programs[request]
 
     def run(self, program: Program, sinks: Sequence[Sink], threads: int | None = None) -> None:
-        """Run a program into sinks, which all have the same nodes."""
+        """Run a program into sinks, which all have the same nodes and rows."""
         tape, data, index = program.tape, self.expression.data, self.patch.index
         gathers = []
         for source, side, *placement in tape.gathers:

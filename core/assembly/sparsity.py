@@ -15,7 +15,7 @@ from termwise.fem import memory
 
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
 #: are first added to.
-_SHORT_ROWS = 32
+_SHORT_ROWS = 24
 #: Entities with up to this many scattered columns have rows that are short enough to sort.
 _FEW_COLUMNS = 4
 

@@ -36,12 +36,15 @@ def test_each_row_gets_all_its_entities_from_one_thread_in_order(seed):
     spread = int(10 ** rng.uniform(0, 3.5))
     nodes = (np.arange(n)[:, None] // 3 + rng.integers(spread, size=(n, width))).astype(np.int32)
     shares = split_by_rows(nodes, nodes.max() + 5, n_threads)
-    added, by = [], []
-    for thread, entities, grains in play(shares, 10 ** rng.uniform(0, 2, n_threads))[0]:
+    added, by, owners = [], [], {}
+    for thread, entities, grains, mixed in play(shares, 10 ** rng.uniform(0, 2, n_threads))[0]:
+        # The grains are the thread's for good, so that it may zero their rows early.
+        assert all(owners.setdefault(grain, thread) == thread for grain in grains)
         places = (np.array(entities)[:, None] * width + np.arange(width)).ravel()
-        if grains is not None:
-            firsts = shares.survey.firsts[nodes.flat[places]]
-            places = places[(grains.start <= firsts) & (firsts < grains.stop)]
+        firsts = shares.survey.firsts[nodes.flat[places]]
+        is_own = (grains.start <= firsts) & (firsts < grains.stop)
+        assert mixed or is_own.all()
+        places = places[is_own]
         added += places.tolist()
         by += [thread] * len(places)
     order = np.argsort(nodes.flat[added], kind="stable")
@@ -53,7 +56,7 @@ def test_each_row_gets_all_its_entities_from_one_thread_in_order(seed):
 @pytest.mark.parametrize("n", [0, 1, 31, 32, 33, 5000])
 def test_entities_whose_results_do_not_meet_are_taken_once(n):
     taken, _ = play(split(n, 3), [1, 9, 2])
-    assert sorted(k for _, entities, _ in taken for k in entities) == list(range(n))
+    assert sorted(k for _, entities, *_ in taken for k in entities) == list(range(n))
 
 
 @pytest.mark.parametrize("n_threads", [2, 3, 4])
@@ -62,7 +65,7 @@ def test_equal_threads_finish_together_and_take_over_nothing(n_threads):
     taken, clocks = play(shares, [1] * n_threads, batch=480)
     assert max(clocks) < 1.03 * min(clocks)
     planned = shares.n_entities + sum(map(len, shares.survey.beyond))
-    assert sum(len(entities) for _, entities, _ in taken) == planned
+    assert sum(len(entities) for _, entities, *_ in taken) == planned
 
 
 @pytest.mark.parametrize("speeds", [(1, 2), (2, 1), (3, 1, 3), (1, 1, 4, 4)])
@@ -70,7 +73,7 @@ def test_quick_threads_take_over_from_slow_ones(speeds):
     n, border = 200_000, 500
     chain = (np.arange(n)[:, None] + [0, 1, border]).astype(np.int32)
     taken, clocks = play(split_by_rows(chain, n + border, len(speeds)), speeds)
-    work = sum(len(entities) for _, entities, _ in taken)
+    work = sum(len(entities) for _, entities, *_ in taken)
     assert work < n + 5 * len(speeds) * border
     # A border cannot be handed on, and a cut for less than another border would not pay.
     assert max(clocks) < work / sum(speeds) + 2 * border / min(speeds)
