@@ -156,6 +156,10 @@ cdef inline void mark_with_sizes(
         for j in range(n if n <= MAX_KEPT else 0):
             dofs[j] = first + columns[j] * width
         for i in range(m):
+            if n > 16 and entity + 2 < n_entities:  # Long rows have many cache lines.
+                row = out + places[2 * <Py_ssize_t>rows[2 * m + i]]
+                for j in range(0, n, 4):
+                    tw_prefetch(row + offsets[2 * m * n + j] * width)
             row = out + places[2 * <Py_ssize_t>rows[i]]
             for j in range(n):
                 row[offsets[j] * width] = dofs[j] if n <= MAX_KEPT else first + columns[j] * width
