@@ -36,15 +36,20 @@ def mesh_files(name: str, scale: float) -> list[str]:
     return [call("meshes.store", work.mesh, divisions) for divisions in sizes]
 
 
+def first_assembly(case: Any) -> float:
+    """Return the seconds from a library's mesh to its first result."""
+    seconds = seconds_of(case.prepare)
+    case.set_state()
+    return seconds + seconds_of(case.assemble)
+
+
 def measure(library: str, name: str, files: list[str]) -> dict[str, float]:
     """Time a library in this process. The first mesh pays for imports and compiling."""
     assembler = importlib.import_module(f"benchmarks.adapters.{library}").Assembler
     for file in files:
         x, cells = meshes.load(file)
         case = assembler(WORKLOADS[name], x, cells)
-        first = seconds_of(case.prepare)
-        case.set_state()
-        first += seconds_of(case.assemble)
+        first = first_assembly(case)
     (again,) = best_times(case.assemble)
     figures = {"cells": len(cells), "first": first, "again": again, "memory": peak_megabytes()}
     return {**figures, "result": case.result()}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
+from statistics import median
 from types import SimpleNamespace
 from typing import Any
 from unittest import mock
@@ -12,7 +13,7 @@ import numpy as np
 
 from benchmarks import meshes, plugin
 from benchmarks.adapters.termwise import Assembler
-from benchmarks.assembly import require_same
+from benchmarks.assembly import first_assembly, require_same
 from benchmarks.processes import best_times, median_times
 from benchmarks.workloads import WORKLOADS
 from termwise.assembly import machine
@@ -32,10 +33,12 @@ class _FromPlugin(Assembler):
 
 def _ready(kind: type[Assembler], name: str, file: str) -> Assembler:
     case = kind(WORKLOADS[name], *meshes.load(file))
-    case.prepare()
-    case.set_state()
-    case.assemble()
+    first_assembly(case)
     return case
+
+
+def _first(kind: type[Assembler], name: str, file: str) -> float:
+    return first_assembly(kind(WORKLOADS[name], *meshes.load(file)))
 
 
 def phases(name: str, file: str) -> dict[str, float]:
@@ -82,7 +85,9 @@ def threads(name: str, file: str) -> dict[str, Any]:
             if 2 * times[0] / times[2] >= TWO_CORES:
                 break
     identical = one.matrix.data.tobytes() == two.matrix.data.tobytes()
-    return {"one": times[0], "two": times[1], "pair": times[2], "identical": identical}
+    firsts = [[_first(kind, name, file) for kind in (Assembler, _TwoThreads)] for _ in range(9)]
+    figures = {"one": times[0], "two": times[1], "pair": times[2], "identical": identical}
+    return {**figures, "first": median(a / b for a, b in firsts)}
 
 
 def plugins(name: str, file: str) -> dict[str, float]:

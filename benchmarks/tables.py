@@ -58,6 +58,7 @@ def _threads(name: str, row: dict[str, Any]) -> Row:
         "Two threads": _ms(row["two"]),
         "Speed-up": f"{row['one'] / row['two']:.2f}",
         "Of two separate jobs": f"{2 * row['one'] / row['pair']:.2f}",
+        "Of a first assembly": f"{row['first']:.2f}",
         "Same bits": "yes" if row["identical"] else "NO",
     }
 

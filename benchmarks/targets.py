@@ -72,10 +72,8 @@ def _lines(results: Results) -> Iterator[tuple[int, str]]:
     yield 3, _judge(title, found, len(PLUGIN_WORKLOADS) - len(found), 1.1, False, "×")
 
     found = each("threads", lambda row: row["one"] / row["two"])
-    yield (
-        4,
-        _judge("Speed of two threads over one", found, len(STANDARD) - len(found), 1.6, True, "×"),
-    )
+    missing = len(STANDARD) - len(found)
+    yield 4, _judge("Speed of two threads over one, re-assembly", found, missing, 1.6, True, "×")
     same = each("threads", lambda row: row["identical"])
     word = "**met**" if all(same.values()) else "**missed**"
     count = f"{word}, {sum(same.values())} of {len(same)} matrices" if same else "not measured"

@@ -11,18 +11,18 @@ cdef enum:
 
 
 def pattern_by_rows(Py_ssize_t n_rows, Py_ssize_t n_columns, list couplings):
-    """Return what `node_pattern` does for offsets of one byte, and the rows' columns.
+    """Do as `node_pattern` for offsets of one byte.
 
-    These are a list of rows, and their columns one after another; None if there was no room.
+    If there was room, the row lengths are followed by a list of rows, and by their columns.
     """
     cdef Py_ssize_t k, n_parts = len(couplings), n_met = 0
-    if max(columns.shape[1] for _, columns in couplings) > N_RANKED:
+    if max(columns.shape[1] for _, columns, _ in couplings) > N_RANKED:
         return None
     cdef uint8_t[::1] room = np.empty(n_parts * sizeof(Coupling), dtype=np.uint8)
     cdef Coupling* parts = <Coupling*>&room[0]
-    offsets = describe(parts, couplings, True, np.uint8)
+    describe(parts, couplings, True)
     # The columns overwrite the incidences that were read. On triangles they need this head start.
-    cdef Py_ssize_t slack = 2 * n_rows + MAX_ROW, size = sum(rows.size for rows, _ in couplings)
+    cdef Py_ssize_t slack = 2 * n_rows + MAX_ROW, size = sum(x.size for x, _, _ in couplings)
     cdef uint32_t[::1] lists = memory.zeros(slack + size + AHEAD, np.uint32)
     cdef uint32_t[::1] ends = memory.zeros(n_rows, np.uint32)
     cdef int32_t[::1] order = memory.empty(n_rows + 1, np.int32)
@@ -39,8 +39,8 @@ def pattern_by_rows(Py_ssize_t n_rows, Py_ssize_t n_columns, list couplings):
         n_kept = visit_rows(parts, lists, slack, ends, order[:n_met], places, counts)
     if n_kept < 0:
         return None
-    found = np.asarray(order)[:n_met], np.asarray(lists)[:n_kept]
-    return np.asarray(counts), offsets, found if n_kept else None
+    found = np.asarray(counts), np.asarray(order)[:n_met], np.asarray(lists)[:n_kept]
+    return found if n_kept else found[:1]
 
 
 cdef Py_ssize_t count_in_order(
@@ -181,10 +181,11 @@ cdef Py_ssize_t visit_rows(
 
 
 def copy_columns(
-    index_t[::1] out, const int32_t[::1] rows, const uint32_t[::1] columns,
-    const int64_t[::1] counts, const int64_t[:, ::1] places, Py_ssize_t width, int64_t first,
+    index_t[::1] out, const int64_t[::1] counts, const int32_t[::1] rows,
+    const uint32_t[::1] columns, const int64_t[::1] full_counts, const int64_t[:, ::1] places,
+    Py_ssize_t width, int64_t first,
 ):
-    """Do as `mark_columns`, from the lists of `pattern_by_rows`."""
+    """Do as `mark_columns`, from the complete rows among those of `pattern_by_rows`."""
     cdef Py_ssize_t k, j, last = rows.shape[0] - 1
     cdef const uint32_t* at = &columns[0]
     cdef index_t* row
@@ -192,10 +193,12 @@ def copy_columns(
         for k in range(last + 1):
             tw_prefetch(&places[rows[min(k + AHEAD // 2, last)], 0])
             tw_prefetch(&counts[rows[min(k + AHEAD // 2, last)]])
+            tw_prefetch(&full_counts[rows[min(k + AHEAD // 2, last)]])
             row = &out[places[rows[min(k + AHEAD // 4, last)], 0]]
             tw_prefetch(row)
             tw_prefetch(row + 15)
             row = &out[places[rows[k], 0]]
-            for j in range(counts[rows[k]]):
-                row[j * width] = first + at[j] * width
+            if counts[rows[k]] == full_counts[rows[k]]:
+                for j in range(counts[rows[k]]):
+                    row[j * width] = first + at[j] * width
             at += counts[rows[k]]

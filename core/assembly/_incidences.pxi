@@ -12,17 +12,15 @@ cdef struct Coupling:
     void* offsets
 
 
-cdef list describe(Coupling* parts, list couplings, bint by_rows, dtype):
-    """Describe pairs (row nodes, column nodes), and return an array for the offsets of each."""
+cdef int describe(Coupling* parts, list couplings, bint by_rows) except -1:
+    """Describe triples (row nodes, column nodes, offsets), none of which is empty."""
     cdef const int32_t[:, ::1] own, other
     cdef uint8_t[::1] room
     cdef Py_ssize_t k
     cdef int64_t total = 0
-    offsets = []
-    for k, (rows, columns) in enumerate(couplings):
+    for k, (rows, columns, offsets) in enumerate(couplings):
         own, other = (rows, columns) if by_rows else (columns, rows)
-        offsets.append(memory.empty((*rows.shape, columns.shape[1]), dtype))
-        room, shift = offsets[k].reshape(-1).view(np.uint8), int(own.shape[1] - 1).bit_length()
+        room, shift = offsets.reshape(-1).view(np.uint8), int(own.shape[1] - 1).bit_length()
         parts[k] = Coupling(
             &own[0, 0], &other[0, 0], own.shape[0], own.shape[1], other.shape[1],
             total, total + (len(rows) << shift), shift, &room[0],
@@ -30,7 +28,7 @@ cdef list describe(Coupling* parts, list couplings, bint by_rows, dtype):
         total = parts[k].stop
     if total >= 2**32:
         raise MemoryError("too many pairs of cells and nodes for one process")
-    return offsets
+    return 0
 
 
 cdef inline void list_with_size(
@@ -61,3 +59,43 @@ cdef void list_incidences(
             list_with_size(4, parts[k], ends, incidences, scattered)
         else:
             list_with_size(parts[k].n_own, parts[k], ends, incidences, scattered)
+
+
+def mark_nodes(uint8_t[::1] is_met, const int32_t[:, ::1] nodes):
+    """Set the entries of some entities' nodes."""
+    cdef Py_ssize_t k, size = nodes.shape[0] * nodes.shape[1]
+    if size == 0:
+        return
+    cdef const int32_t* flat = &nodes[0, 0]
+    cdef uint8_t* marks = &is_met[0]
+    with nogil:
+        for k in range(size):
+            marks[flat[k]] = 1
+
+
+cdef inline uint8_t any_marked(
+    const Py_ssize_t width, const uint8_t* marks, const int32_t* nodes
+) noexcept nogil:
+    cdef uint8_t found = 0
+    cdef Py_ssize_t k
+    for k in range(width):
+        found |= marks[nodes[k]]
+    return found
+
+
+def touching(
+    const uint8_t[::1] is_met, const int32_t[:, ::1] nodes, Py_ssize_t start, Py_ssize_t stop
+):
+    """List the entities that have a marked node, but for those from ``start`` to ``stop``."""
+    cdef Py_ssize_t n_others = nodes.shape[0] - (stop - start), width = nodes.shape[1]
+    cdef Py_ssize_t k, entity, count = 0
+    cdef int32_t[::1] chosen = np.empty(n_others + 1, np.int32)
+    with nogil:
+        for k in range(n_others):
+            entity = k if k < start else k + stop - start
+            chosen[count] = entity
+            if width == 4:
+                count += any_marked(4, &is_met[0], &nodes[entity, 0])
+            else:
+                count += any_marked(width, &is_met[0], &nodes[entity, 0])
+    return np.asarray(chosen)[:count]

@@ -1,11 +1,20 @@
 from typing import Any
 
 def node_pattern(
-    n_rows: int, n_columns: int, couplings: list[Any], like: Any, scattered: bool
+    n_rows: int, n_columns: int, like: Any, scattered: bool, couplings: list[Any]
 ) -> Any: ...
 def pattern_by_rows(n_rows: int, n_columns: int, couplings: list[Any]) -> Any: ...
+def mark_nodes(is_met: Any, nodes: Any) -> None: ...
+def touching(is_met: Any, nodes: Any, start: int, stop: int) -> Any: ...
 def copy_columns(
-    out: Any, rows: Any, columns: Any, counts: Any, places: Any, width: int, first: int
+    out: Any,
+    counts: Any,
+    rows: Any,
+    columns: Any,
+    full_counts: Any,
+    places: Any,
+    width: int,
+    first: int,
 ) -> None: ...
 def mark_columns(
     out: Any,

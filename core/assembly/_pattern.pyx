@@ -36,18 +36,18 @@ cdef struct Row:
 
 
 def node_pattern(
-    Py_ssize_t n_rows, Py_ssize_t n_columns, list couplings, offset_t[::1] like, bint scattered
+    Py_ssize_t n_rows, Py_ssize_t n_columns, offset_t[::1] like, bint scattered, list couplings
 ):
-    """Return the row lengths of pairs (row nodes, column nodes), and each node pair's offset.
+    """Fill the offsets of triples (row nodes, column nodes, offsets); return (row lengths,).
 
     Columns are visited in ascending order and counted in the rows that they meet, so offsets come
     out sorted with no search. They have the type of ``like``; None is returned if it is too narrow.
     The first coupling is the quickest, so it should be the largest.
     """
-    cdef Py_ssize_t k, n_parts = len(couplings), size = sum(x.size for _, x in couplings)
+    cdef Py_ssize_t k, n_parts = len(couplings), size = sum(x.size for _, x, _ in couplings)
     cdef uint8_t[::1] room = np.empty(n_parts * sizeof(Coupling), dtype=np.uint8)
     cdef Coupling* parts = <Coupling*>&room[0]
-    offsets = describe(parts, couplings, False, np.asarray(like).dtype)
+    describe(parts, couplings, False)
     cdef uint32_t[::1] starts = memory.zeros(n_columns + 2, np.uint32)
     cdef uint32_t[::1] incidences = memory.empty(size + AHEAD, np.uint32)
     cdef int32_t[:, ::1] state = memory.zeros((n_rows + 1, 2), np.int32)
@@ -60,7 +60,7 @@ def node_pattern(
         list_incidences(parts, n_parts, &starts[1], &incidences[0], scattered)
         visit_columns(&like[0], parts, &incidences[0], &starts[0], n_columns, <Row*>&state[0, 0])
     counts = np.asarray(state)[:n_rows, 1].astype(np.int64)
-    return None if counts.max(initial=0) > 2.0 ** (8 * sizeof(offset_t)) else (counts, offsets)
+    return None if counts.max(initial=0) > 2.0 ** (8 * sizeof(offset_t)) else (counts,)
 
 
 cdef void count_incidences(Coupling part, uint32_t* counts) noexcept nogil:

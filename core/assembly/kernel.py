@@ -111,8 +111,7 @@ class Kernel:
     def _schedule(self, program: Program, sink: Sink, threads: int | None) -> tuple[int, Any]:
         """Return the number of threads that are worth it and, for several, their schedule."""
         n_entities, work = len(self.patch.index), max(program.work, 1)
-        count = min(machine.thread_count(threads), work * n_entities // machine.WORK_PER_THREAD)
-        if count <= 1:
+        if (count := machine.threads_for(work * n_entities, threads)) == 1:
             return 1, None
         if sink.nodes is None:
             shares = split(n_entities, count)

@@ -48,6 +48,11 @@ def thread_count(wanted: int | None = None) -> int:
     return int(given)
 
 
+def threads_for(work: int, wanted: int | None) -> int:
+    """Return how many of the threads are worth starting for a number of operations."""
+    return min(thread_count(wanted), max(work // WORK_PER_THREAD, 1))
+
+
 @cache
 def _pool() -> Any:
     """Return the workers. They are kept, as starting one can take half a millisecond."""
@@ -70,8 +75,15 @@ def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
             future.exception()  # No thread may still write when an error is raised.
 
 
+def both(first: Callable[[], Any], second: Callable[[], Any], count: int) -> list[Any]:
+    """Return the results of two functions, which run side by side unless ``count`` is one."""
+    if count == 1:
+        return [first(), second()]
+    return side_by_side(lambda thread: (first, second)[thread](), 2)
+
+
 def clear(data: NDArray[np.float64], threads: int | None) -> None:
     """Set an array to zero, on several threads if it is long."""
-    count = min(thread_count(threads), max(data.nbytes * 2 // WORK_PER_THREAD, 1))
+    count = threads_for(2 * data.nbytes, threads)
     size = -(-len(data) // count)
     side_by_side(lambda k: data[k * size : (k + 1) * size].view(np.uint8).fill(0), count)

@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from termwise.assembly import _pattern, machine
+from termwise.assembly.pattern import find_pattern
 from termwise.assembly.sinks import Rows, as_doubles, check_nodes, is_scattered
 from termwise.fem import memory
 
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
 #: are first added to.
 _SHORT_ROWS = 24
-#: Entities with up to this many scattered columns have rows that are short enough to sort.
-_FEW_COLUMNS = 4
+#: The operations that making an entry of a new matrix counts as; see `machine.threads_for`.
+_WORK_PER_ENTRY = 24
 
 
 class Coupling(NamedTuple):
@@ -38,7 +39,11 @@ class Sparsity:
     """The CSR pattern of unknowns, given as (nodes, components), that lie one after another."""
 
     def __init__(
-        self, sizes: Sequence[tuple[int, int]], couplings: Iterable[Coupling], dtype: Any
+        self,
+        sizes: Sequence[tuple[int, int]],
+        couplings: Iterable[Coupling],
+        dtype: Any,
+        threads: int | None = None,
     ) -> None:
         self.sizes, self.dtype = list(sizes), np.dtype(dtype)
         self.first = np.cumsum([0, *(nodes * width for nodes, width in sizes)]).tolist()
@@ -50,7 +55,7 @@ class Sparsity:
         self._columns: dict[tuple[int, int], Any] = {}
         self._starts: list[NDArray[np.int64]] = []
         for block in sorted({key[:2] for key in self._couplings}):
-            self._build(*block)
+            self._build(*block, threads)
         self.nnz = 0
         for row in range(len(sizes)):
             self._place(row)
@@ -64,7 +69,7 @@ class Sparsity:
     def _members(self, row: int, column: int) -> list[Coupling]:
         return [x for x in self._couplings.values() if (x.row, x.column) == (row, column)]
 
-    def _build(self, row: int, column: int) -> None:
+    def _build(self, row: int, column: int, threads: int | None) -> None:
         members = sorted(self._members(row, column), key=lambda x: -x.column_nodes.size)
         n_rows, n_columns = self.sizes[row][0], self.sizes[column][0]
         for member in members:
@@ -74,15 +79,9 @@ class Sparsity:
             assert len(member.row_nodes) == len(member.column_nodes)
         pairs = [(x.row_nodes, x.column_nodes) for x in members]
         scattered = any(self._scattered[x.key] for x in members)
-        found: Any = None
-        if scattered and pairs[0][1].shape[1] <= _FEW_COLUMNS:
-            found = _pattern.pattern_by_rows(n_rows, n_columns, pairs)
-            self._columns[row, column] = found and found[2]
-        for dtype in (np.uint8, np.uint16, np.uint32):
-            like = np.zeros(1, dtype)
-            found = found or _pattern.node_pattern(n_rows, n_columns, pairs, like, scattered)
-        self._counts[row, column] = found[0]
-        self._offsets.update(zip((x.key for x in members), found[1], strict=True))
+        found = find_pattern((n_rows, n_columns), pairs, scattered, threads)
+        self._counts[row, column], self._columns[row, column] = found.counts, found.listed
+        self._offsets.update(zip((x.key for x in members), found.offsets, strict=True))
 
     def _place(self, row: int) -> None:
         n_nodes, n_components = self.sizes[row]
@@ -114,9 +113,20 @@ class Sparsity:
         """The narrowest type that SciPy takes for this many nonzeros."""
         return np.int32 if max(self.nnz, self.first[-1]) < 2**31 else np.int64
 
-    def new_matrix(self) -> csr_array:
+    def new_matrix(self, threads: int | None = None) -> csr_array:
         """Return a matrix of zeros with this pattern."""
         indices: Any = memory.empty(self.nnz, self.index_type)
+        indptr, data = machine.both(
+            lambda: self._write_indices(indices),
+            lambda: memory.zeros(self.nnz, self.dtype),
+            machine.threads_for(_WORK_PER_ENTRY * self.nnz, threads),
+        )
+        matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
+        matrix.has_sorted_indices = matrix.has_canonical_format = True
+        return matrix
+
+    def _write_indices(self, indices: Any) -> Any:
+        """Write the columns of all entries, and return where the rows start."""
         for (row, column), counts in self._counts.items():
             places, width = self._in_entries(self._places[row, column]), self.sizes[column][1]
             self._mark_columns(indices, row, column, places)
@@ -129,15 +139,14 @@ class Sparsity:
             rows[:, 0] = starts[:-1]
             if width > 1:
                 rows[:, 1:] = rows[:, :1] + (np.diff(starts) // width)[:, None] * range(1, width)
-        data = memory.zeros(self.nnz, self.dtype)
-        matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
-        matrix.has_sorted_indices = matrix.has_canonical_format = True
-        return matrix
+        return indptr
 
     def _mark_columns(self, indices: Any, row: int, column: int, places: NDArray[np.int64]) -> None:
         where = places, self.sizes[column][1], self.first[column]
         if listed := self._columns.pop((row, column), None):  # Not kept for a second matrix.
-            _pattern.copy_columns(indices, listed[0], listed[1], self._counts[row, column], *where)
+            for counts, rows, columns in listed:
+                full_counts = self._counts[row, column]
+                _pattern.copy_columns(indices, counts, rows, columns, full_counts, *where)
             return
         for x in self._members(row, column):
             pairs = x.row_nodes, x.column_nodes, self._offsets[x.key]

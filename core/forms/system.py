@@ -177,12 +177,12 @@ class WeakSystem:
         measures = [term.measure for term in self.terms]
         if self._pattern is None or self._pattern[0] != measures:
             couplings = [coupling for term in self.terms for coupling in self._couplings(term)]
-            self._pattern = measures, Sparsity(self._sizes, couplings, self.dtype)
+            self._pattern = measures, Sparsity(self._sizes, couplings, self.dtype, self.threads)
         return self._pattern[1]
 
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with the pattern of the tangent."""
-        return self._sparsity.new_matrix()
+        return self._sparsity.new_matrix(self.threads)
 
     def matrix(self, out: Any = None, term_mode: TermMode = None, select: Select = None) -> Any:
         """Return the tangent at the variables' present values.
@@ -192,7 +192,7 @@ class WeakSystem:
         """
         sparsity = self._sparsity
         forms, others = self._split(term_mode, select, True)
-        out = out if sparsity.fits(out) else sparsity.new_matrix()
+        out = out if sparsity.fits(out) else sparsity.new_matrix(self.threads)
         data = as_doubles(out.data)
         sparsity.begin(out, self.threads)
         for form in forms:
@@ -212,8 +212,8 @@ class WeakSystem:
         self._scatter([x for x in found if not hasattr(x[0], "get_contributions")], sparsity, out)
         if not loose:
             return out
-        extra = Sparsity(self._sizes, [coupling for *_, coupling in loose], self.dtype)
-        return out + self._scatter(loose, extra, extra.new_matrix())
+        extra = Sparsity(self._sizes, [entry[2] for entry in loose], self.dtype, self.threads)
+        return out + self._scatter(loose, extra, extra.new_matrix(self.threads))
 
     def _element_matrices(self, term: Term, term_mode: TermMode) -> Iterator[Any]:
         for unknown in {argument.name: argument for argument in self._columns(term)[::-1]}.values():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from termwise.assembly import sparsity
+from termwise.assembly import machine, sparsity
+from termwise.assembly.pattern import _cut
 
 SHAPES = [(n, n) for n in (1, 2, 3, 4, 5, 6, 8, 10, 27, 33)] + [(4, 10), (10, 4), (1, 27), (3, 40)]
 
@@ -52,9 +53,37 @@ def test_scattered_entities_that_share_no_nodes(monkeypatch, widths):
     assert_pattern([(4000, 2)], couplings, float)
 
 
-def assert_pattern(sizes, couplings, dtype):
-    pattern = sparsity.Sparsity(sizes, couplings, dtype)
-    matrix, entries = pattern.new_matrix(), []
+def banded(rng, count, width, n_nodes):
+    middle = np.linspace(0, n_nodes - 9, count, dtype=int)[:, None]
+    return (middle + rng.integers(9, size=(count, width))).astype(np.int32)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 3), (4, 4), (10, 4), (4, 10), (27, 27)])
+@pytest.mark.parametrize("seed", range(12))
+def test_patterns_that_are_built_in_pieces(monkeypatch, shape, seed):
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    monkeypatch.setattr(sparsity, "is_scattered", lambda nodes: seed % 2)
+    rng, n, threads = np.random.default_rng([seed, *shape]), 700, 2 + seed % 3
+    numbers = rng.permutation(n).astype(np.int32)
+    pairs = [tuple(numbers[banded(rng, 1000, width, n)] for width in shape)]
+    for count in (1, 2, 5)[: seed // 3]:  # Some threads get none of these.
+        pairs.append(tuple(rng.integers(n, size=(count, 1 + k), dtype=np.int32) for k in (0, 1)))
+    if seed > 9:  # One thread meets a row that is too long for offsets of one byte.
+        pairs.append((np.full((1, 1), numbers[0]), numbers[None, :300].copy()))
+    assert len(_cut(n, pairs, threads)) == threads
+    couplings = [sparsity.Coupling(0, 0, *pair) for pair in pairs]
+    assert_pattern([(n, 1 + seed % 5 // 3)], couplings, float, threads)
+
+
+def test_entities_in_no_order_are_not_cut(monkeypatch):
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    nodes = np.random.default_rng(0).integers(500, size=(2000, 4), dtype=np.int32)
+    assert len(_cut(500, [(nodes, nodes)], 4)) == 1
+
+
+def assert_pattern(sizes, couplings, dtype, threads=1):
+    pattern = sparsity.Sparsity(sizes, couplings, dtype, threads)
+    matrix, entries = pattern.new_matrix(threads), []
     for x in couplings:
         rows, columns = dofs(x.row_nodes, sizes, x.row), dofs(x.column_nodes, sizes, x.column)
         entries.append(np.reshape(np.broadcast_arrays(rows[:, :, None], columns[:, None]), (2, -1)))
