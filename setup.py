@@ -20,6 +20,9 @@ INSTRUCTION_SETS = {
     "avx2": ["-mavx2", "-mfma"],
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=256"],
 }
+#: GCC takes much of a long Cython function for cold, and does not unroll the loops that it inlines
+#: there. Clang ignores the last flag, with a warning.
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-inline-functions-called-once"]
 MSVC = sys.platform == "win32"
 X86 = platform.machine().lower() in ("x86_64", "amd64") and not sysconfig.get_platform().endswith(
     ("arm64", "universal2")
@@ -28,7 +31,7 @@ X86 = platform.machine().lower() in ("x86_64", "amd64") and not sysconfig.get_pl
 
 def extension(source: Path) -> Extension:
     """Describe one module. The end of its name can ask for more than the baseline instructions."""
-    flags = ["/O2"] if MSVC else ["-O3", "-g0", "-fno-math-errno"]
+    flags = ["/O2"] if MSVC else [*FLAGS]
     if X86 and not MSVC:
         flags += INSTRUCTION_SETS.get(source.stem.rpartition("_")[2], [])
     sanitizer = ["-O1", "-g1", "-fsanitize=address"] if CHECKED else []

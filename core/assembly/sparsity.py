@@ -54,8 +54,8 @@ class Sparsity:
         self._places: dict[tuple[int, int], NDArray[np.int64]] = {}
         self._columns: dict[tuple[int, int], Any] = {}
         self._starts: list[NDArray[np.int64]] = []
-        for block in sorted({key[:2] for key in self._couplings}):
-            self._build(*block, threads)
+        for row, column in sorted({key[:2] for key in self._couplings}):
+            self._build(row, column, threads)
         self.nnz = 0
         for row in range(len(sizes)):
             self._place(row)
