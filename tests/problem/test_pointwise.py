@@ -15,6 +15,9 @@ from termwise.fem import measure as measures
 from termwise.problem import pointwise
 from termwise.problem.functions import call_at
 
+# SfePy's problem files assign to `.shape`, which NumPy 2.5 deprecates.
+pytestmark = pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning")
+
 CENTRE, SETTINGS, ROW = np.array([0.5, 0.25, 0.0]), {"slope": 2.0}, np.ones((1, 3))
 TS = SimpleNamespace(time=0.75, step=3, dt=0.25, other=1.0)
 CALLS = 0
