@@ -75,13 +75,6 @@ def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
             future.exception()  # No thread may still write when an error is raised.
 
 
-def both(first: Callable[[], Any], second: Callable[[], Any], count: int) -> list[Any]:
-    """Return the results of two functions, which run side by side unless ``count`` is one."""
-    if count == 1:
-        return [first(), second()]
-    return side_by_side(lambda thread: (first, second)[thread](), 2)
-
-
 def clear(data: NDArray[np.float64], threads: int | None) -> None:
     """Set an array to zero, on several threads if it is long."""
     count = threads_for(2 * data.nbytes, threads)

@@ -17,8 +17,6 @@ from termwise.fem import memory
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
 #: are first added to.
 _SHORT_ROWS = 24
-#: The operations that making an entry of a new matrix counts as; see `machine.threads_for`.
-_WORK_PER_ENTRY = 24
 
 
 class Coupling(NamedTuple):
@@ -113,20 +111,9 @@ class Sparsity:
         """The narrowest type that SciPy takes for this many nonzeros."""
         return np.int32 if max(self.nnz, self.first[-1]) < 2**31 else np.int64
 
-    def new_matrix(self, threads: int | None = None) -> csr_array:
+    def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with this pattern."""
         indices: Any = memory.empty(self.nnz, self.index_type)
-        indptr, data = machine.both(
-            lambda: self._write_indices(indices),
-            lambda: memory.zeros(self.nnz, self.dtype),
-            machine.threads_for(_WORK_PER_ENTRY * self.nnz, threads),
-        )
-        matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
-        matrix.has_sorted_indices = matrix.has_canonical_format = True
-        return matrix
-
-    def _write_indices(self, indices: Any) -> Any:
-        """Write the columns of all entries, and return where the rows start."""
         for (row, column), counts in self._counts.items():
             places, width = self._in_entries(self._places[row, column]), self.sizes[column][1]
             self._mark_columns(indices, row, column, places)
@@ -139,7 +126,10 @@ class Sparsity:
             rows[:, 0] = starts[:-1]
             if width > 1:
                 rows[:, 1:] = rows[:, :1] + (np.diff(starts) // width)[:, None] * range(1, width)
-        return indptr
+        data = memory.zeros(self.nnz, self.dtype)
+        matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
+        matrix.has_sorted_indices = matrix.has_canonical_format = True
+        return matrix
 
     def _mark_columns(self, indices: Any, row: int, column: int, places: NDArray[np.int64]) -> None:
         where = places, self.sizes[column][1], self.first[column]

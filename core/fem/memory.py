@@ -7,7 +7,6 @@ find them, or if a virtual machine has handed its idle ones back to the host. So
 
 from __future__ import annotations
 
-import ctypes
 import math
 import mmap
 import os
@@ -104,23 +103,10 @@ def _reserve(size: int) -> mmap.mmap:
     return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
 
 
-def _address(block: mmap.mmap) -> int:
-    return int(np.frombuffer(block, np.uint8).__array_interface__["data"][0])
-
-
-@cache
-def _madvise() -> Any:
-    function = ctypes.CDLL(None).madvise
-    function.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
-    return function
-
-
 def _populate(block: mmap.mmap, first: int, size: int, huge: bool) -> None:
     if not huge:
         block.madvise(mmap.MADV_NOHUGEPAGE, first, size)
-    # Unlike the block's own method, this lets other threads go on.
-    if _madvise()(_address(block) + first, size, _POPULATE_WRITE):
-        raise OSError("The system gave no pages.")
+    block.madvise(_POPULATE_WRITE, first, size)
 
 
 def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | None:
@@ -132,7 +118,7 @@ def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | 
     try:
         block = _reserve(size + 2 * PIECE)
         block.madvise(mmap.MADV_HUGEPAGE)
-        offset = -_address(block) % PIECE
+        offset = -np.frombuffer(block, np.uint8).__array_interface__["data"][0] % PIECE
         for first in range(0, size, PIECE):
             start, needed = perf_counter(), min(size - first, PIECE)
             huge = needed >= _WORTH_A_PIECE and _chooser.wants_huge(start)

@@ -182,7 +182,7 @@ class WeakSystem:
 
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with the pattern of the tangent."""
-        return self._sparsity.new_matrix(self.threads)
+        return self._sparsity.new_matrix()
 
     def matrix(self, out: Any = None, term_mode: TermMode = None, select: Select = None) -> Any:
         """Return the tangent at the variables' present values.
@@ -192,7 +192,7 @@ class WeakSystem:
         """
         sparsity = self._sparsity
         forms, others = self._split(term_mode, select, True)
-        out = out if sparsity.fits(out) else sparsity.new_matrix(self.threads)
+        out = out if sparsity.fits(out) else sparsity.new_matrix()
         data = as_doubles(out.data)
         sparsity.begin(out, self.threads)
         for form in forms:
@@ -213,7 +213,7 @@ class WeakSystem:
         if not loose:
             return out
         extra = Sparsity(self._sizes, [entry[2] for entry in loose], self.dtype, self.threads)
-        return out + self._scatter(loose, extra, extra.new_matrix(self.threads))
+        return out + self._scatter(loose, extra, extra.new_matrix())
 
     def _element_matrices(self, term: Term, term_mode: TermMode) -> Iterator[Any]:
         for unknown in {argument.name: argument for argument in self._columns(term)[::-1]}.values():

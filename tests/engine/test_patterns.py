@@ -83,7 +83,7 @@ def test_entities_in_no_order_are_not_cut(monkeypatch):
 
 def assert_pattern(sizes, couplings, dtype, threads=1):
     pattern = sparsity.Sparsity(sizes, couplings, dtype, threads)
-    matrix, entries = pattern.new_matrix(threads), []
+    matrix, entries = pattern.new_matrix(), []
     for x in couplings:
         rows, columns = dofs(x.row_nodes, sizes, x.row), dofs(x.column_nodes, sizes, x.column)
         entries.append(np.reshape(np.broadcast_arrays(rows[:, :, None], columns[:, None]), (2, -1)))
