@@ -11,6 +11,7 @@ import builtins
 import dis
 import math
 from collections import ChainMap
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from types import CellType, CodeType, FunctionType, MappingProxyType
@@ -24,10 +25,13 @@ from termwise.problem.functions import Function
 TIME_ATTRIBUTES = ("time", "step", "dt", "nt")
 _NUMPY = {name: x for name, x in vars(np).items() if isinstance(x, np.ufunc)}
 _NUMPY |= {name: getattr(np, name) for name in ("array", "eye", "float64", "sum", "where")}
+_NUMPY |= {name: getattr(np, name) for name in ("empty_like", "ones_like", "zeros_like")}
+#: NumPy's functions that a `Sealer` is given stand-ins for.
+_MAKERS = ("empty", "full", "ones", "tile", "zeros")
 _MATH = {name: x for name, x in vars(math).items() if not name.startswith("_")}
 _BUILTINS = [abs, complex, dict, enumerate, float, int, max, min, pow, range, sum, zip]
-_HARMLESS = {id(x) for x in (np, math, *_NUMPY.values(), *_MATH.values(), *_BUILTINS)}
-_ATTRIBUTES = {*_NUMPY, *_MATH, *TIME_ATTRIBUTES}
+_HARMLESS = {id(x) for x in (math, *_NUMPY.values(), *_MATH.values(), *_BUILTINS)}
+_ATTRIBUTES = {*_NUMPY, *_MAKERS, *_MATH, *TIME_ATTRIBUTES}
 _ATTRIBUTES |= {"T", "get", "linalg", "newaxis", "norm", "reshape", "shape"}
 #: Instructions that have effects, or could catch a refusal, or tell a stand-in from the real thing.
 _REFUSED = ("IMPORT_", "STORE_GLOBAL", "DELETE_", "PUSH_EXC_INFO", "MATCH_", "LOAD_BUILD_CLASS")
@@ -77,14 +81,17 @@ def _global_names(code: CodeType) -> frozenset[str] | None:
 
 
 class Sealer:
-    """Makes the sealed copies for one call."""
+    """Makes the sealed copies for one call. They get ``makers`` in place of NumPy's own."""
 
-    def __init__(self) -> None:
-        self._copies: dict[int, tuple[Any, Any]] = {}
+    def __init__(self, makers: Mapping[str, Any]) -> None:
+        own = {name: makers[name] for name in _MAKERS}
+        module = Opaque(**{x: getattr(np, x) for x in _ATTRIBUTES if hasattr(np, x)} | own)
+        pairs = [(np, module), *((getattr(np, name), x) for name, x in own.items())]
+        self._copies: dict[int, tuple[Any, Any]] = {id(pair[0]): pair for pair in pairs}
 
     def seal(self, value: Any) -> Any:
         """Return a copy that cannot be changed, or raise `RefusedError`."""
-        if value is None or type(value) in (bool, int, float, complex, str):
+        if value is None or value is ... or type(value) in (bool, int, float, complex, str):
             return value
         if isinstance(value, np.number | np.bool_) or id(value) in _HARMLESS:
             return value
@@ -117,6 +124,8 @@ class Sealer:
             return view
         if kind is tuple and len(value) <= _MAX_ITEMS:
             return tuple(map(self.seal, value))
+        if kind is slice:
+            return slice(*map(self.seal, (value.start, value.stop, value.step)))
         if kind is dict and len(value) <= _MAX_ITEMS:
             return MappingProxyType({self.seal(key): self.seal(x) for key, x in value.items()})
         if kind is Function:

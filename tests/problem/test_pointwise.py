@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from numpy import sin
+from numpy import sin, zeros
 from problem_cases import DESCS, box, rough_box
 
 import termwise as tw
@@ -70,8 +70,40 @@ def as_in_sfepy(ts, coors, mode=None, term=None, **kwargs):
     return {"c": value, "D": value * np.eye(3), "k": 2, "f": coors.reshape((len(coors), 3, 1))}
 
 
+def item_by_item(ts, coors, **kwargs):
+    n = coors.shape[0]
+    c, f, g = np.empty((n, 1, 1)), zeros([n, 3], dtype=complex), np.empty_like(coors)
+    c[:, 0, 0] = 1 + coors[:, 0] * coors[:, 1]
+    f[:, :2], f[..., 2] = coors[:, 1:], 2j
+    g[:] = CENTRE
+    view = g[:, 1]
+    view += c[:, 0, 0]
+    D = np.tile(np.eye(3), (n, 1, 1))
+    D[:, 0, 1] -= coors[:, 2]
+    constant = np.zeros((2, 2))
+    constant[0] = np.ones(2) + np.full(2, 3) + np.tile(0.5, 2)
+    return {"c": c, "f": f, "g": g, "D": D, "k": constant}
+
+
+def assigns(key, value, make=np.zeros_like):
+    def function(x):
+        out = make(x)
+        out[key] = value(x)
+        return out
+
+    return function
+
+
 POINTWISE = [
     lambda x: x,
+    item_by_item,
+    assigns((..., slice(2)), lambda x: x[:, 2:]),
+    lambda x: np.ones(len(x)) + np.full(len(x), 2) * np.ones_like(x[:, 0], dtype=int),
+    lambda x: np.full((len(x), 3), CENTRE) * np.ones(x.shape, dtype=None),
+    lambda x: np.full(len(x), 7),
+    lambda x: np.tile(ROW * CENTRE, (len(x), 2)),
+    lambda x: np.tile(2.0, len(x)),
+    lambda x: np.zeros_like(x.T).T,
     lambda x: 1 + x[:, 0] * x[:, 1] + x[:, -1] ** 2,
     lambda x, t: np.exp(-t * x[:, 1]) * math.cos(t) * np.pi,
     lambda x: np.where(x[:, 0] > 0.5, 2, abs(x[:, 1] - 1)),
@@ -152,6 +184,24 @@ NOT_POINTWISE = [
     lambda ts, coors, term: coors if term else -coors,
     lambda ts, coors, term: coors if term == 1 else -coors,
     lambda ts, coors, term: {"c": coors, "other": term},
+    assigns(0, lambda x: 1.0),
+    assigns(slice(None, None, 2), lambda x: 1.0),
+    assigns(..., lambda x: len(x)),
+    assigns(..., lambda x: np.ones((20, 1))),
+    assigns(..., lambda x: 1j * x),
+    assigns(..., lambda x: x, lambda x: np.zeros(x.shape, int)),
+    assigns(..., lambda x: x, lambda x: np.zeros((20, 3))),
+    assigns(..., lambda x: x[:, 0], lambda x: np.zeros((len(x), 20))),
+    lambda x: np.zeros((len(x), len(x))),
+    lambda x: np.zeros((3, len(x))),
+    lambda x: np.zeros(len(x), dtype="O"),
+    lambda x: np.zeros_like(x, shape=(20, 3)),
+    lambda x: np.full(len(x), len(x)),
+    lambda x: np.full(len(x), np.eye(20)[0]),
+    lambda x: np.tile(CENTRE, len(x)),
+    lambda x: x[:, 0] * np.tile(ROW, len(x)).sum(axis=1),
+    lambda x: np.tile(np.eye(3), (len(x), 1)),
+    lambda x: np.tile(x, (2, 1)),
     forgiving,
     with_other_signature(),
     partial(helper, power=3),
@@ -159,7 +209,9 @@ NOT_POINTWISE = [
 
 
 @pytest.mark.parametrize("function", NOT_POINTWISE)
-def test_all_else_is_left_to_one_call(function, measure):
+@pytest.mark.parametrize("cells", [2, 5])  # With 5, even the last piece has 20 points.
+def test_all_else_is_left_to_one_call(function, cells):
+    measure = measure_of(rough_box("3_4", cells))
     assert pointwise.in_pieces(function, TS, measure, term=[]) is None
 
 
@@ -170,6 +222,8 @@ def random_formula(rng, depth):
         return rng.choice(leaves)
     forms = ["({} + {})", "({} * {})", "np.sin({})", "np.where({} > 0.5, {}, 2.0)"]
     forms += ["np.maximum({}, {})", "({}[:, None] * CENTRE).T[1]", "{}.reshape(-1, 1)[:, 0]"] * 2
+    forms += ["({} * np.ones(len({})))", "(np.tile(CENTRE, (len({}), 1))[:, 1] - {})"]
+    forms += ["assigns((..., 1), lambda x: {})(x)[:, 1]"]
     forms += ["{}[::-1]", "({} - {}[3])", "({}[:, None] * {}).sum(axis=1)", "({} / len({}))"]
     return rng.choice(forms).format(*(random_formula(rng, depth - 1) for _ in range(2)))
 
@@ -187,7 +241,7 @@ def test_random_formulas(measure):
 
 def test_effects_happen_once(measure, capsys):
     seen, table, counter, total, shaped, count = [], {}, np.zeros(1), np.zeros(1), np.ones(1), 0
-    state = SimpleNamespace(n=0)
+    state, items = SimpleNamespace(n=0), np.zeros(1)
 
     def appends(x):
         seen.append(len(x))
@@ -199,6 +253,10 @@ def test_effects_happen_once(measure, capsys):
 
     def adds(x, alias=counter):
         alias += 1
+        return x
+
+    def sets_item(x):
+        items[0] += 1
         return x
 
     def writes_out(x):
@@ -229,10 +287,10 @@ def test_effects_happen_once(measure, capsys):
 
     before, points = CALLS, measure.coordinates()
     functions = [stores, adds, writes_out, reshapes, counts, counts_globally, sets, prints]
-    for function in [*functions, lambda x: appends(x)]:
+    for function in [*functions, sets_item, lambda x: appends(x)]:
         assert (tw.Material("m", c=function).at_points("c", measure) == points).all()
     assert seen == [len(table["x"])] == [measure.n_el * measure.n_qp]
-    assert counter[0] == total[0] == count == CALLS - before == state.n == 1
+    assert counter[0] == items[0] == total[0] == count == CALLS - before == state.n == 1
     assert shaped.shape == (1, 1) and capsys.readouterr().out == "called\n"
 
 
