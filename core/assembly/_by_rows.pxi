@@ -47,14 +47,21 @@ cdef Py_ssize_t count_in_order(
     Coupling part, uint32_t* counts, int32_t* order, Py_ssize_t n_met
 ) noexcept nogil:
     """Count the incidences of the nodes, and add those that are new to ``order``."""
-    cdef Py_ssize_t k
-    cdef uint32_t count
-    cdef int32_t node
-    for k in range(part.n_entities * part.n_own):
-        node = part.own[k]
-        count = counts[node]
-        counts[node], order[n_met] = count + 1, node
-        n_met += count == 0
+    cdef Py_ssize_t k = 0, j, size = part.n_entities * part.n_own
+    cdef Py_ssize_t nodes[4]
+    cdef Py_ssize_t is_new[4]
+    while k + 4 <= size:
+        for j in range(4):
+            nodes[j] = part.own[k + j]
+        for j in range(4):
+            is_new[j] = take_place(counts + nodes[j]) == 0
+        for j in range(4):
+            order[n_met] = nodes[j]
+            n_met += is_new[j]
+        k += 4
+    for j in range(k, size):
+        order[n_met] = part.own[j]
+        n_met += take_place(counts + part.own[j]) == 0
     return n_met
 
 
@@ -77,17 +84,21 @@ cdef inline Py_ssize_t collect(
     cdef size_t table = <size_t>other, offsets = <size_t>part.offsets, coming
     cdef uint32_t first = part.first
     cdef Py_ssize_t j
-    cdef int32_t node
+    cdef Py_ssize_t own[N_RANKED]
+    cdef Py_ssize_t is_new[N_RANKED]
     while at < end:
         coming = (at[AHEAD] - first) >> shift  # If it is another coupling's, the hints are idle.
         tw_prefetch(<void*>(table + coming * n * sizeof(int32_t)))
         tw_prefetch(<void*>(offsets + coming * m * n))
         nodes = other + <Py_ssize_t>((at[0] - first) >> shift) * n
         for j in range(n):
-            node = nodes[j]
-            columns[count] = node
-            count += places[node] != MET
-            places[node] = MET
+            own[j] = nodes[j]
+        for j in range(n):
+            is_new[j] = places[own[j]] != MET
+            places[own[j]] = MET
+        for j in range(n):
+            columns[count] = own[j]
+            count += is_new[j]
         at += 1
     return count
 

@@ -31,21 +31,33 @@ cdef int describe(Coupling* parts, list couplings, bint by_rows) except -1:
     return 0
 
 
+cdef inline uint32_t take_place(uint32_t* end) noexcept nogil:
+    end[0] += 1
+    return end[0] - 1
+
+
 cdef inline void list_with_size(
     const Py_ssize_t width, Coupling part, uint32_t* ends, uint32_t* incidences, bint scattered
 ) noexcept nogil:
-    cdef Py_ssize_t entity, j, last_fetch = part.n_entities - AHEAD // 2 if scattered else 0
+    cdef Py_ssize_t entity, j, k, last_fetch = part.n_entities - AHEAD // 2 if scattered else 0
     cdef const int32_t* nodes = part.own
-    cdef uint32_t place
+    cdef uint32_t places[4]
     for entity in range(part.n_entities):
         if entity < last_fetch:
             for j in range(width):
                 tw_prefetch(ends + nodes[AHEAD // 2 * width + j])
                 tw_prefetch(incidences + ends[nodes[AHEAD // 4 * width + j]])
-        for j in range(width):
-            place = ends[nodes[j]]
-            ends[nodes[j]] = place + 1
-            incidences[place] = part.first + (entity << part.shift) + j
+        j = 0
+        while j + 4 <= width:
+            for k in range(4):
+                places[k] = nodes[j + k]
+            for k in range(4):
+                places[k] = take_place(ends + places[k])
+            for k in range(4):
+                incidences[places[k]] = part.first + (entity << part.shift) + j + k
+            j += 4
+        for k in range(j, width):
+            incidences[take_place(ends + nodes[k])] = part.first + (entity << part.shift) + k
         nodes += width
 
 

@@ -24,17 +24,32 @@ cdef void find_fresh(
     ahead.n_fresh = count
 
 
+cdef inline bint note(Lookahead* ahead, int32_t node) noexcept nogil:
+    """Remember a node, and return whether it is fresh."""
+    cdef int32_t before = ahead.recent[node & (N_RECENT - 1)]
+    ahead.recent[node & (N_RECENT - 1)] = node
+    return before != node
+
+
 cdef inline Py_ssize_t add_fresh(
     Lookahead* ahead, Py_ssize_t count, const int32_t* nodes, Py_ssize_t size
 ) noexcept nogil:
     cdef int32_t* fresh = ahead.fresh
-    cdef int32_t node, before
-    cdef Py_ssize_t k
-    for k in range(size):
-        node = nodes[k]
-        before = ahead.recent[node & (N_RECENT - 1)]
-        ahead.recent[node & (N_RECENT - 1)] = fresh[count] = node
-        count += before != node
+    cdef int32_t four[4]
+    cdef bint is_fresh[4]
+    cdef Py_ssize_t k = 0, j
+    while k + 4 <= size:
+        for j in range(4):
+            four[j] = nodes[k + j]
+        for j in range(4):
+            is_fresh[j] = note(ahead, four[j])
+        for j in range(4):
+            fresh[count] = four[j]
+            count += is_fresh[j]
+        k += 4
+    for j in range(k, size):
+        fresh[count] = nodes[j]
+        count += note(ahead, nodes[j])
     return count
 
 

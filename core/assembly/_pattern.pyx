@@ -1,4 +1,7 @@
-"""Sparsity patterns on nodes, built column by column or row by row."""
+"""Sparsity patterns on nodes, built column by column or row by row.
+
+Indices are read four at a time, ahead of the stores that would hold the loads up.
+"""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -9,6 +12,7 @@ from termwise.fem import memory
 
 cdef extern from "simd.h" nogil:
     void tw_prefetch(const void* pointer)
+    uint32_t tw_four_bytes(const uint8_t* at)
     void tw_rank_sixteen(int32_t* ranks, const int32_t* some, const int32_t* all, Py_ssize_t count)
 
 # How many incidences or entities ahead memory is asked for.
@@ -69,20 +73,29 @@ cdef void count_incidences(Coupling part, uint32_t* counts) noexcept nogil:
         counts[part.own[k]] += 1
 
 
+cdef inline int32_t meet(Row* row, int32_t visit) noexcept nogil:
+    """Count the visit's column in a row unless it is counted, and return its offset."""
+    cdef int32_t count = row.count + (row.last_visit != visit)
+    row.last_visit, row.count = visit, count
+    return count - 1
+
+
 cdef inline void meet_rows(
     const Py_ssize_t n_rows, const Py_ssize_t n_columns, const int shift, const int32_t* rows,
     offset_t* offsets, Py_ssize_t incidence, Row* state, int32_t visit,
 ) noexcept nogil:
-    cdef Py_ssize_t i, entity = incidence >> shift
-    cdef Row* row
-    cdef int32_t count
+    cdef Py_ssize_t i = 0, k, entity = incidence >> shift
+    cdef Row* four[4]
     rows += entity * n_rows
     offsets += entity * n_rows * n_columns + incidence - (entity << shift)
-    for i in range(n_rows):
-        row = state + rows[i]
-        count = row.count + (row.last_visit != visit)
-        row.last_visit, row.count = visit, count
-        offsets[i * n_columns] = count - 1
+    while i + 4 <= n_rows:
+        for k in range(4):
+            four[k] = state + rows[i + k]
+        for k in range(4):
+            offsets[(i + k) * n_columns] = meet(four[k], visit)
+        i += 4
+    for k in range(i, n_rows):
+        offsets[k * n_columns] = meet(state + rows[k], visit)
 
 
 cdef inline void visit_with_sizes(
@@ -96,14 +109,15 @@ cdef inline void visit_with_sizes(
     cdef const uint32_t* end
     cdef const Coupling* part
     cdef int64_t stop = parts.stop
-    cdef Py_ssize_t column, coming
+    cdef Py_ssize_t column, coming, present, following = at[0]
     for column in range(n_columns):
         end = incidences + starts[column + 1]
-        while at < end and at[0] < stop:
+        while at < end and following < stop:
+            present, following = following, at[1]
             coming = min(<int64_t>at[AHEAD], stop) >> shift
             tw_prefetch(rows + coming * m)
             tw_prefetch(offsets + coming * m * n)
-            meet_rows(m, n, shift, rows, offsets, at[0], state, column + 1)
+            meet_rows(m, n, shift, rows, offsets, present, state, column + 1)
             at += 1
         part = parts
         while at < end:
@@ -114,6 +128,7 @@ cdef inline void visit_with_sizes(
                 at[0] - part.first, state, column + 1,
             )
             at += 1
+            following = at[0]
 
 
 cdef void visit_columns(
@@ -134,6 +149,8 @@ cdef void visit_columns(
         visit_with_sizes(8, 8, 3, offsets, parts, incidences, starts, n_columns, state)
     elif square == 10:
         visit_with_sizes(10, 10, 4, offsets, parts, incidences, starts, n_columns, state)
+    elif square == 27:
+        visit_with_sizes(27, 27, 5, offsets, parts, incidences, starts, n_columns, state)
     else:
         visit_with_sizes(m, n, parts.shift, offsets, parts, incidences, starts, n_columns, state)
 
@@ -143,9 +160,11 @@ cdef inline void mark_with_sizes(
     const int32_t* rows, const int32_t* columns, const offset_t* offsets, const int64_t* places,
     Py_ssize_t n_entities, int64_t first, bint scattered,
 ) noexcept nogil:
-    cdef Py_ssize_t entity, i, j, last_fetch = n_entities - AHEAD if scattered else 0
+    cdef Py_ssize_t entity, i, j, k, last_fetch = n_entities - AHEAD if scattered else 0
     cdef index_t dofs[MAX_KEPT]
     cdef index_t* row
+    cdef index_t* coming_row
+    cdef uint32_t four
     for entity in range(n_entities):
         if entity < last_fetch:
             for i in range(m):
@@ -155,14 +174,23 @@ cdef inline void mark_with_sizes(
                 tw_prefetch(row + 15)
         for j in range(n if n <= MAX_KEPT else 0):
             dofs[j] = first + columns[j] * width
+        coming_row = out + places[2 * <Py_ssize_t>rows[0]]
         for i in range(m):
             if n > 16 and entity + 2 < n_entities:  # Long rows have many cache lines.
                 row = out + places[2 * <Py_ssize_t>rows[2 * m + i]]
                 for j in range(0, n, 4):
                     tw_prefetch(row + offsets[2 * m * n + j] * width)
-            row = out + places[2 * <Py_ssize_t>rows[i]]
-            for j in range(n):
-                row[offsets[j] * width] = dofs[j] if n <= MAX_KEPT else first + columns[j] * width
+            row, j = coming_row, 0
+            if i + 1 < m:
+                coming_row = out + places[2 * <Py_ssize_t>rows[i + 1]]
+            if offset_t is uint8_t:
+                while j + 4 <= n <= MAX_KEPT:
+                    four = tw_four_bytes(offsets + j)
+                    for k in range(4):
+                        row[(four >> 8 * k & 255) * width] = dofs[j + k]
+                    j += 4
+            for k in range(j, n):
+                row[offsets[k] * width] = dofs[k] if n <= MAX_KEPT else first + columns[k] * width
             offsets += n
         rows += m
         columns += n

@@ -35,6 +35,7 @@ cdef extern from "simd.h" nogil:
         const double* d,
     )
     bint tw_all_less(const tw_vector* a, const tw_vector* b)
+    uint32_t tw_four_bytes(const uint8_t* at)
     void tw_pin(const void* pointer)
     void tw_prefetch(const void* pointer)
     bint tw_has_avx2()

@@ -66,37 +66,68 @@ cdef void prepare_rows(
                 clear_from(sink, share, node, ahead)
 
 
+cdef inline void add_block(
+    const Py_ssize_t n_components, const Py_ssize_t width, double* entry, Py_ssize_t stride,
+    const double* values, const int32_t* slots,
+) noexcept nogil:
+    cdef Py_ssize_t c, k
+    for c in range(n_components):
+        for k in range(width):
+            entry[k] += values[slots[c * width + k]]
+        entry += stride
+
+
+cdef inline void add_row(
+    const Py_ssize_t n_components, const Py_ssize_t width, const Py_ssize_t n_columns,
+    const offset_t* offsets, double* row, Py_ssize_t stride, const double* values,
+    const int32_t* slots,
+) noexcept nogil:
+    cdef Py_ssize_t j = 0, k, size = n_components * width
+    cdef uint32_t four
+    if offset_t is uint8_t:
+        while j + 4 <= n_columns:
+            four = tw_four_bytes(offsets + j)
+            for k in range(4):
+                add_block(
+                    n_components, width, row + (four >> 8 * k & 255) * width, stride, values,
+                    slots + (j + k) * size,
+                )
+            j += 4
+    for k in range(j, n_columns):
+        add_block(n_components, width, row + offsets[k] * width, stride, values, slots + k * size)
+
+
 cdef inline void add_matrices(
     const Py_ssize_t n_components, const Py_ssize_t width, const Py_ssize_t n_rows,
     const Py_ssize_t n_columns, const offset_t* all_offsets, const Sink* sink, Share share,
     const Py_ssize_t* entities, Py_ssize_t count, const double* values, Py_ssize_t step,
 ) noexcept nogil:
-    cdef Py_ssize_t lane, i, j, c, k, node, stride
+    """Each row's address is read before the stores to the last one, which could hold it up."""
+    cdef Py_ssize_t lane, i, node, coming
     cdef double* data = sink.data
     cdef const int64_t* places = sink.places
+    cdef const int32_t* slots = sink.slots
     cdef const offset_t* offsets
     cdef const int32_t* nodes
-    cdef const int32_t* slots
     cdef double* row
-    cdef double* entry
+    cdef double* coming_row
     for lane in range(count):
         nodes = sink.nodes + entities[lane] * n_rows
         offsets = all_offsets + entities[lane] * n_rows * n_columns
         tw_pin(values)
+        coming = nodes[0]
+        coming_row = data + places[2 * coming]
         for i in range(n_rows):
-            node = nodes[i]
-            if not owns(share, node):
-                continue
-            row, stride = data + places[2 * node], places[2 * node + 1]
-            tw_pin(row)
-            slots = sink.slots + i * n_columns * n_components * width
-            for j in range(n_columns):
-                entry = row + <Py_ssize_t>offsets[i * n_columns + j] * width
-                for c in range(n_components):
-                    for k in range(width):
-                        entry[k] += values[slots[k]]
-                    entry += stride
-                    slots += width
+            node, row = coming, coming_row
+            if i + 1 < n_rows:
+                coming = nodes[i + 1]
+                coming_row = data + places[2 * coming]
+            if owns(share, node):
+                tw_pin(row)
+                add_row(
+                    n_components, width, n_columns, offsets + i * n_columns, row,
+                    places[2 * node + 1], values, slots + i * n_columns * n_components * width,
+                )
         values += step
 
 

@@ -76,6 +76,11 @@ static inline int tw_all_less(const tw_vector* a, const tw_vector* b) {
 #endif
 }
 
+/* Four bytes as one number, the first lowest. Compilers make one load of this. */
+static inline unsigned tw_four_bytes(const unsigned char* at) {
+    return at[0] | (unsigned)at[1] << 8 | (unsigned)at[2] << 16 | (unsigned)at[3] << 24;
+}
+
 /* For each of sixteen numbers, how many of `all` are smaller. */
 static inline void tw_rank_sixteen(int* ranks, const int* some, const int* all, long long count) {
 #if defined(__GNUC__)

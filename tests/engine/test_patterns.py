@@ -1,4 +1,4 @@
-"""Sparsity patterns against those that SciPy sums up from all pairs of DOFs."""
+"""Sparsity patterns, and the scatter into them, against what SciPy sums up from pairs of DOFs."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from scipy import sparse
 
 from termwise.assembly import machine, sparsity
 from termwise.assembly.pattern import _cut
+from termwise.assembly.sinks import Sink, as_doubles
 
 SHAPES = [(n, n) for n in (1, 2, 3, 4, 5, 6, 8, 10, 27, 33)] + [(4, 10), (10, 4), (1, 27), (3, 40)]
 
@@ -81,6 +82,18 @@ def test_entities_in_no_order_are_not_cut(monkeypatch):
     assert len(_cut(500, [(nodes, nodes)], 4)) == 1
 
 
+def scatter_whole_numbers(pattern, coupling, matrix):
+    """Add random element matrices, whose sums are exact in any order, and return their entries."""
+    (count, m), n = coupling.row_nodes.shape, coupling.column_nodes.shape[1]
+    height, width = pattern.sizes[coupling.row][1], pattern.sizes[coupling.column][1]
+    shape = m, height, n, width * matrix.dtype.itemsize // 8
+    slots = np.arange(np.prod(shape), dtype=np.int32).reshape(shape).swapaxes(1, 2).copy()
+    values = np.random.default_rng(0).integers(1, 2**20, (count, slots.size)).astype(float)
+    sink = Sink(slots, as_doubles(matrix.data), coupling.row_nodes, pattern.rows(coupling))
+    machine.kernels.add_arrays(sink, values)
+    return values.view(matrix.dtype).ravel()
+
+
 def assert_pattern(sizes, couplings, dtype, threads=1):
     pattern = sparsity.Sparsity(sizes, couplings, dtype, threads)
     matrix, entries = pattern.new_matrix(), []
@@ -92,7 +105,11 @@ def assert_pattern(sizes, couplings, dtype, threads=1):
         met = matrix.indices[starts + found.offsets.astype(int) * width]
         assert (met == columns[:, None, ::width]).all()
     rows, columns = np.hstack(entries)
-    expected = sparse.csr_array((np.ones(len(rows)), (rows, columns)), matrix.shape)
+    pattern.begin(matrix)
+    values = np.hstack([scatter_whole_numbers(pattern, x, matrix) for x in couplings])
+    pattern.end(matrix)
+    expected = sparse.csr_array((values, (rows, columns)), matrix.shape)
+    np.testing.assert_array_equal(matrix.data, expected.data)
     np.testing.assert_array_equal(matrix.indptr, expected.indptr)
     np.testing.assert_array_equal(matrix.indices, expected.indices)
     np.testing.assert_array_equal(pattern.new_matrix().indices, expected.indices)
