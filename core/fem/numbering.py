@@ -107,10 +107,14 @@ class Numbering:
 
     def nodes(self, elements: Elements, basis: Basis) -> Indices:
         """Return the (n, n_basis) nodes of elements that the field covers."""
-        nodes = memory.empty((len(elements), basis.n_basis), np.int32)
+        nodes = None
         for dim, size, group in self._groups(elements, basis):
             firsts = self._firsts(dim, self._entities(elements, dim, group))
             columns = [column for share in group for column in share.columns.tolist()]
+            if dim != self.top and size == 1 and columns == list(range(basis.n_basis)):
+                return np.ascontiguousarray(firsts)
+            if nodes is None:  # Not before it is needed, since its pages are got at once.
+                nodes = memory.empty((len(elements), basis.n_basis), np.int32)
             if dim == self.top:
                 nodes[:, columns or slice(None)] = firsts + np.arange(size, dtype=np.int32)
             elif size > 1:
@@ -118,12 +122,11 @@ class Numbering:
                     corners = [elements.vertices[vertex] for vertex in share.vertices]
                     ranks = share.ranks(elements.mesh_nodes[:, corners])
                     nodes[:, share.columns] = first[:, None] + ranks
-            elif columns == list(range(basis.n_basis)):
-                return np.ascontiguousarray(firsts)
             elif columns == list(range(columns[0], columns[0] + len(columns))):
                 nodes[:, columns[0] : columns[-1] + 1] = firsts
             else:
                 nodes[:, columns] = firsts
+        assert nodes is not None
         return nodes
 
     def in_region(self, region: Region) -> Indices:

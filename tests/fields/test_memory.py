@@ -6,9 +6,10 @@ import pickle
 
 import numpy as np
 import pytest
+from field_meshes import box_mesh, whole
 from scipy import sparse
 
-from termwise.fem import memory
+from termwise.fem import Field, memory
 
 PIECE = memory.PIECE
 
@@ -90,3 +91,13 @@ def test_old_timings_are_forgotten():
     chooser = memory.PageChooser()
     assert simulate([HANDED_BACK] * 5, chooser)[0] == [True] + [False] * 4
     assert all(simulate([USUAL] * 5, chooser, now=10.0)[0])
+
+
+@pytest.mark.parametrize("desc", ["1_2", "2_3", "2_4", "3_4", "3_8"])
+def test_a_linear_field_gets_no_memory_for_its_table_of_nodes(monkeypatch, desc):
+    mesh = box_mesh(desc)
+    field, asked = Field.from_args("f", "real", 1, whole(mesh), 1), []
+    monkeypatch.setattr(memory, "_allocate", lambda shape, dtype: asked.append(shape))
+    (piece,) = field.pieces
+    np.testing.assert_array_equal(piece.nodes, mesh.blocks[0].nodes)
+    assert not asked
