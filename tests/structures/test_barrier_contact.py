@@ -11,6 +11,7 @@ from structure_models import block, joined, model, nodal, pressed
 import termwise as tw
 from termwise.errors import ConvergenceError, MaterialError, MissingDependencyError, ProblemError
 from termwise_basic import isotropic_stiffness
+from termwise_basic.contact import toolkit
 
 needs_toolkit = pytest.mark.skipif(find_spec("ipctk") is None, reason="needs ipctk")
 
@@ -134,6 +135,19 @@ def test_prescribed_values_that_force_a_crossing_are_refused():
 def test_the_missing_toolkit_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "ipctk", None)
     with pytest.raises(MissingDependencyError, match="pip install ipctk"):
+        nodal(pressed(stack(2), CALL, BARRIER, 0.2))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_toolkit_for_another_processor_is_refused(monkeypatch, tmp_path):
+    (tmp_path / "ipctk.py").write_text(
+        "import resource, signal\n"
+        "resource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
+        "def CollisionMesh(*parts): signal.raise_signal(signal.SIGILL)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(toolkit, "_suits_the_processor", toolkit._suits_the_processor.__wrapped__)
+    with pytest.raises(MissingDependencyError, match=r"this processor lacks.*pip install ipctk=="):
         nodal(pressed(stack(2), CALL, BARRIER, 0.2))
 
 

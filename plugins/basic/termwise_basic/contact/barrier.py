@@ -11,9 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from termwise.errors import InadmissibleStateError, MaterialError, import_extra, suggest
+from termwise.errors import InadmissibleStateError, MaterialError, suggest
 from termwise.forms import Contribution
 from termwise_basic.contact.surface import Facets, Surface, SurfaceTerm, facing_blocks
+from termwise_basic.contact.toolkit import import_toolkit
 from termwise_basic.signatures import NOT_1D, VECTORS
 
 Array = NDArray[Any]
@@ -61,7 +62,7 @@ class _Scene:
     """A surface as the toolkit's collision mesh, whose vertices are the field's ``nodes``."""
 
     def __init__(self, surface: Surface) -> None:
-        self.toolkit = toolkit = import_extra("ipctk", "The term dw_contact_ipc")
+        self.toolkit = toolkit = import_toolkit()
         self.surface = surface
         cells = np.vstack([_simplices(group, surface.rest) for group in surface.groups])
         self.nodes, numbers = np.unique(cells, return_inverse=True)
