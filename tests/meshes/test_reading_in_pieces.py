@@ -8,7 +8,7 @@ import pytest
 
 import termwise as tw
 from termwise.errors import MeshError
-from termwise.fem.files import source
+from termwise.fem.files import _scan, source
 from termwise.fem.files.source import Source, scan_all
 
 DATA = Path(__file__).parent / "data"
@@ -93,3 +93,19 @@ def test_long_runs_of_plain_integers(dtype, digits):
         for byte in (b"/", b":", b"\xb1"):
             with pytest.raises(MeshError, match="not a whole number"):
                 scan_all(text[:place] + byte + text[place:], dtype, "")
+
+
+@pytest.mark.parametrize("word", ["123456789", "000000000012", "-5", "+12345678", "99999999"])
+def test_an_odd_integer_at_any_place_among_plain_ones(word):
+    for n_before in range(8, 140):
+        text = "7" + " " * (n_before % 3) + " 1" * (n_before // 3) + " 22" * n_before
+        text += f" {word}" + " 3" * 1100
+        assert scan_all(text.encode(), np.int32, "").tolist() == list(map(int, text.split()))
+
+
+def test_no_more_integers_are_taken_than_are_asked_for():
+    text = b" ".join(b"%d" % (k % 10 ** (1 + k // 400)) for k in range(1500)) + b"\n"
+    for count in [*range(130), *range(1000, 1100)]:
+        out = np.full(count + 40, -1, np.int32)
+        found, pos = _scan.numbers(text, 0, out[:count], False)
+        assert out.tolist() == [*map(int, text[:pos].split()), *[-1] * 40] and found == count

@@ -67,5 +67,5 @@ def test_the_index_of_a_series(tmp_path):
 
 def test_base64_is_that_of_the_standard_library():
     data = np.random.default_rng(0).bytes(50_000)
-    for size in [*range(40), len(data)]:
+    for size in [*range(90), len(data)]:
         assert _base64.encode(data[:size]) == base64.b64encode(data[:size])

@@ -4,6 +4,9 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
 
+cdef extern from "letters.h" nogil:
+    Py_ssize_t spell_bulk(const uint8_t* data, Py_ssize_t size, char* out)
+
 cdef const char* LETTERS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 #: The two letters of each twelve bits.
 cdef char PAIRS[4096][2]
@@ -28,6 +31,8 @@ def encode(const uint8_t[::1] data):
     cdef const uint8_t* x = &data[0]
     cdef uint64_t bits
     with nogil:
+        k = spell_bulk(x, left, out)
+        x, out, left = x + k, out + k // 3 * 4, left - k
         while left >= 8:
             bits = (
                 <uint64_t> x[0] << 56 | <uint64_t> x[1] << 48 | <uint64_t> x[2] << 40

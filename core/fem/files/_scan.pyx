@@ -1,7 +1,7 @@
 """Compiled scanning of numbers in mesh files. ``data`` is bytes, so it ends with a zero."""
 
 from libc.math cimport INFINITY, NAN
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 include "_convert.pxi"
@@ -20,8 +20,10 @@ def numbers(bytes data not None, Py_ssize_t pos, number[::1] out, bint commas):
     cdef Py_ssize_t size = len(data), count = 0, length
     while count < out.shape[0]:
         if number is not double:
-            while pos + 72 <= size and count + 32 <= out.shape[0]:
-                count += scan_window(text + pos, &out[count], &length)
+            while 8 <= pos < size and is_space(text[pos]) and count + 32 <= out.shape[0]:
+                count += scan_stretch(
+                    text + pos, size - pos, &out[count], out.shape[0] - count, &length
+                )
                 pos += length
                 if not length:
                     break

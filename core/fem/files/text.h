@@ -31,6 +31,39 @@ static inline uint64_t load_word(const char* text) {
         | (uint64_t)c[4] << 32 | (uint64_t)c[5] << 40 | (uint64_t)c[6] << 48 | (uint64_t)c[7] << 56;
 }
 
+/* Converts the runs of at most eight digits that end before some places of a text.
+
+   Each is read as the eight characters before its end, of which those up to the last that is no
+   digit are made zero. Neighbouring digits are then added up, in three rounds. `ends` is read, and
+   `out` written, up to the next multiple of four. */
+static inline void convert_runs(const char* text, const uint16_t* ends, int count, int32_t* out) {
+#if defined(__SSE2__)
+    for (int k = 0; k < count; k += 4) {
+        __m128i fours[2];
+        for (int half = 0; half < 2; half++) {
+            __m128i x = _mm_unpacklo_epi64(
+                _mm_loadl_epi64((const __m128i*)(text + ends[k + 2 * half] - 8)),
+                _mm_loadl_epi64((const __m128i*)(text + ends[k + 2 * half + 1] - 8)));
+            __m128i before = _mm_cmplt_epi8(x, _mm_set1_epi8('0'));
+            before = _mm_or_si128(before, _mm_srli_epi64(before, 8));
+            before = _mm_or_si128(before, _mm_srli_epi64(before, 16));
+            before = _mm_or_si128(before, _mm_srli_epi64(before, 32));
+            x = _mm_andnot_si128(before, _mm_and_si128(x, _mm_set1_epi8(15)));
+            x = _mm_srli_epi16(_mm_mullo_epi16(x, _mm_set1_epi16(1 + (10 << 8))), 8);
+            fours[half] = _mm_madd_epi16(x, _mm_set1_epi32(100 + (1 << 16)));
+        }
+        _mm_storeu_si128((__m128i*)(out + k), _mm_madd_epi16(
+            _mm_packs_epi32(fours[0], fours[1]), _mm_set1_epi32(10000 + (1 << 16))));
+    }
+#else
+    for (int k = 0; k < count; k++) {
+        const char* digit = text + ends[k] - 1;
+        out[k] = 0;
+        for (int32_t weight = 1; *digit >= '0'; weight *= 10) out[k] += weight * (*digit-- - '0');
+    }
+#endif
+}
+
 /* The zeros at either end of a word that is not zero. */
 #if defined(__GNUC__)
 #  define low_zeros(word) __builtin_ctzll(word)
