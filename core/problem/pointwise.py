@@ -57,7 +57,7 @@ def _evaluate(function: Any, ts: Any, measure: Any, offered: Mapping[str, Any]) 
         result = copy(*before, points, *after, **options)
         found = result if isinstance(result, dict) else {None: result}
         for key, value in found.items():
-            if isinstance(value, PointArray) and value._axis == 0:
+            if isinstance(value, PointArray) and value._axis == 0 and value._mask is None:
                 shape, dtype = value._values.shape[1:], value._values.dtype
                 if key not in arrays:
                     arrays[key] = memory.empty((measure.n_el, measure.n_qp, *shape), dtype)

@@ -25,14 +25,16 @@ from termwise.problem.functions import Function
 TIME_ATTRIBUTES = ("time", "step", "dt", "nt")
 _NUMPY = {name: x for name, x in vars(np).items() if isinstance(x, np.ufunc)}
 _NUMPY |= {name: getattr(np, name) for name in ("array", "eye", "float64", "sum", "where")}
-_NUMPY |= {name: getattr(np, name) for name in ("empty_like", "ones_like", "zeros_like")}
+_NUMPY |= {
+    name: getattr(np, name) for name in ("clip", "dot", "empty_like", "ones_like", "zeros_like")
+}
 #: NumPy's functions that a `Sealer` is given stand-ins for.
 _MAKERS = ("empty", "full", "ones", "tile", "zeros")
 _MATH = {name: x for name, x in vars(math).items() if not name.startswith("_")}
 _BUILTINS = [abs, complex, dict, enumerate, float, int, max, min, pow, range, sum, zip]
 _HARMLESS = {id(x) for x in (math, *_NUMPY.values(), *_MATH.values(), *_BUILTINS)}
 _ATTRIBUTES = {*_NUMPY, *_MAKERS, *_MATH, *TIME_ATTRIBUTES}
-_ATTRIBUTES |= {"T", "get", "linalg", "newaxis", "norm", "reshape", "shape"}
+_ATTRIBUTES |= {"T", "astype", "copy", "get", "linalg", "newaxis", "norm", "reshape", "shape"}
 #: Instructions that have effects, or could catch a refusal, or tell a stand-in from the real thing.
 _REFUSED = ("IMPORT_", "STORE_GLOBAL", "DELETE_", "PUSH_EXC_INFO", "MATCH_", "LOAD_BUILD_CLASS")
 _MAX_ITEMS = 256

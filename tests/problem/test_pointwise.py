@@ -94,8 +94,42 @@ def assigns(key, value, make=np.zeros_like):
     return function
 
 
+def piecewise(x):
+    c, inner = np.ones((len(x), 2, 2)), x[:, 0] < 0.4
+    c[inner] = np.eye(2)
+    c[inner, 0, 1] = 3 + x[inner, 1] * x[x[:, 0] < 0.4][:, 2]
+    c[x[:, 1] > 0.5, ..., 0] *= x[x[:, 1] > 0.5, :2]
+    c[x[:, 2] > 7] = 0
+    return c
+
+
+def masked(value, key=lambda x: x[:, 0] < 0.5):
+    def function(x):
+        out = x.copy()
+        out[key(x)] = value(x)
+        return out
+
+    return function
+
+
+def changes_its_mask(x):
+    mask = x[:, 0] < 0.5
+    chosen = x[mask]
+    mask[...] = x[:, 1] < 0.5
+    out = x.copy()
+    out[mask] = chosen
+    return out
+
+
 POINTWISE = [
     lambda x: x,
+    piecewise,
+    masked(lambda x: CENTRE),
+    masked(lambda x: 2 * x[x[:, 0] < 0.5]),
+    lambda x: x @ CENTRE + np.dot(x, CENTRE) * x.dot(ROW.T)[:, 0] + CENTRE @ x.T,
+    lambda x: np.dot(np.eye(3)[:2] + 1, x.T).T,
+    lambda x: np.clip(x, 0.25, x[:, :1] + 0.5),
+    lambda x: (x > 0.5).astype(float),
     item_by_item,
     assigns((..., slice(2)), lambda x: x[:, 2:]),
     lambda x: np.ones(len(x)) + np.full(len(x), 2) * np.ones_like(x[:, 0], dtype=int),
@@ -172,6 +206,24 @@ NOT_POINTWISE = [
     lambda x: x[:, :1] * x[:, 0],
     lambda x: x[:, 0] * np.eye(20)[0],
     lambda x: x @ x.T,
+    lambda x: x.T @ x,
+    lambda x: x[:, 0] @ np.ones(20),
+    lambda x: np.eye(20) @ x,
+    lambda x: np.dot(np.eye(20), x),
+    lambda x: (x.T @ np.eye(20)).T,
+    lambda x: x @ np.ones((20, 3, 3)),
+    lambda x: x.astype("O"),
+    lambda x: (1j * x).astype(float),
+    lambda x: x[x[:, 0] > -1],
+    lambda x: x[x[:, 0] < 0.5].reshape(-1, 3),
+    lambda x: x[(x[:, 0] > 0.5).astype(int)],
+    lambda x: x * np.ones(len(x[x[:, 0] > -1]))[:, None],
+    masked(lambda x: x),
+    masked(lambda x: x[x[:, 1] < 0.5]),
+    masked(lambda x: x[x[:, 0] < 0.5].sum(axis=0)),
+    masked(lambda x: np.ones((20, 3)), lambda x: x[:, 0] > -1),
+    masked(lambda x: 1.0, lambda x: x > 0.5),
+    changes_its_mask,
     lambda x: np.add.accumulate(x),
     lambda x: np.cumsum(x[:, 0]),
     lambda x: np.where(x[:, 0])[0],
@@ -224,6 +276,10 @@ def random_formula(rng, depth):
     forms += ["np.maximum({}, {})", "({}[:, None] * CENTRE).T[1]", "{}.reshape(-1, 1)[:, 0]"] * 2
     forms += ["({} * np.ones(len({})))", "(np.tile(CENTRE, (len({}), 1))[:, 1] - {})"]
     forms += ["assigns((..., 1), lambda x: {})(x)[:, 1]"]
+    forms += [
+        "({}[:, None] * CENTRE @ CENTRE)",
+        "masked(lambda x: {}[x[:, 0] < 0.5, None])(x)[:, 0]",
+    ]
     forms += ["{}[::-1]", "({} - {}[3])", "({}[:, None] * {}).sum(axis=1)", "({} / len({}))"]
     return rng.choice(forms).format(*(random_formula(rng, depth - 1) for _ in range(2)))
 
