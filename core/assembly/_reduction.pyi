@@ -1,7 +1,7 @@
 from typing import Any
 
 def kept_pattern(
-    indptr: Any, indices: Any, numbers: Any, new_indptr: Any, new_indices: Any
+    indptr: Any, indices: Any, numbers: Any, new_indptr: Any, new_indices: Any, values: Any
 ) -> int: ...
 def kept_values(
     indptr: Any, indices: Any, numbers: Any, new_indptr: Any, data: Any, out: Any

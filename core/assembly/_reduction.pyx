@@ -10,13 +10,15 @@ ctypedef fused index_t:
 
 def kept_pattern(
     const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] numbers,
-    index_t[::1] new_indptr, index_t[::1] new_indices,
+    index_t[::1] new_indptr, index_t[::1] new_indices, double[:, ::1] values,
 ):
     """Write the new pattern and return its size, or -1 if the old one is not sound.
 
-    ``new_indices`` is as long as ``indices``.
+    ``new_indices`` is as long as ``indices``, and may be the same. So is ``values``, unless it is
+    None: its rows, of one or two numbers, move with their indices.
     """
     cdef Py_ssize_t size = numbers.shape[0], row, k, count = 0
+    cdef Py_ssize_t last = -1 if values is None else values.shape[1] - 1
     cdef index_t column
     new_indptr[0] = 0
     for row in range(size):
@@ -29,6 +31,8 @@ def kept_pattern(
                 column = numbers[indices[k]]
                 if column >= 0:
                     new_indices[count] = column
+                    if last >= 0:
+                        values[count, 0], values[count, last] = values[k, 0], values[k, last]
                     count += 1
             new_indptr[numbers[row] + 1] = count
     return count

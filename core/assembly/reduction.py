@@ -9,24 +9,45 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from termwise.assembly import _reduction
+from termwise.assembly.sinks import as_doubles
 from termwise.errors import EquationError
 from termwise.fem import memory
+
+
+def _new_numbers(matrix: csr_array, kept: NDArray[Any], size: int) -> NDArray[Any]:
+    integer = matrix.indices.dtype
+    if matrix.shape != (size, size) or len(matrix.indptr) != size + 1:
+        raise EquationError(f"A matrix of shape {matrix.shape} does not fit {size} DOFs.")
+    numbers = np.full(size, -1, integer)
+    numbers[kept] = np.arange(len(kept), dtype=integer)
+    return numbers
+
+
+def _checked(count: int) -> int:
+    if count < 0:
+        raise EquationError("The matrix has indices that are out of range.")
+    return count
+
+
+def shrink(matrix: csr_array, kept: NDArray[Any], size: int) -> csr_array:
+    """Return the rows and columns ``kept`` of an assembled matrix, which is destroyed for them."""
+    numbers, indices, data = _new_numbers(matrix, kept, size), matrix.indices, matrix.data
+    indptr = memory.empty(len(kept) + 1, numbers.dtype)
+    values = as_doubles(data.reshape(len(indices), 1))
+    count = _reduction.kept_pattern(matrix.indptr, indices, numbers, indptr, indices, values)
+    return csr_array((data[: _checked(count)], indices[:count], indptr), (len(kept),) * 2)
 
 
 class KeptPart:
     """The rows and columns ``kept``, which ascend, of CSR matrices with one pattern."""
 
     def __init__(self, matrix: csr_array, kept: NDArray[Any], size: int) -> None:
-        integer = matrix.indices.dtype
-        if matrix.shape != (size, size) or len(matrix.indptr) != size + 1:
-            raise EquationError(f"A matrix of shape {matrix.shape} does not fit {size} DOFs.")
-        self._numbers = np.full(size, -1, integer)
-        self._numbers[kept] = np.arange(len(kept), dtype=integer)
-        self._indptr = memory.empty(len(kept) + 1, integer)
-        indices = memory.empty(len(matrix.indices), integer)
-        count = _reduction.kept_pattern(*self._pattern(matrix), self._indptr, indices)
-        if count < 0:
-            raise EquationError("The matrix has indices that are out of range.")
+        self._numbers = _new_numbers(matrix, kept, size)
+        self._indptr = memory.empty(len(kept) + 1, self._numbers.dtype)
+        indices = memory.empty(len(matrix.indices), self._numbers.dtype)
+        count = _checked(
+            _reduction.kept_pattern(*self._pattern(matrix), self._indptr, indices, None)
+        )
         self._indices = indices[:count] if 2 * count > len(indices) else indices[:count].copy()
 
     def _pattern(self, matrix: csr_array) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from termwise.assembly.reduction import KeptPart
+from termwise.assembly.reduction import KeptPart, shrink
 from termwise.errors import ConditionError
 
 #: A row that shrinks below this share of its size says nothing new. It is well above the noise
@@ -108,6 +108,12 @@ class Constraints:
         if cache.source is not matrix.indices:
             cache.pattern, cache.source = KeptPart(matrix, self.free, self.n_full), matrix.indices
         return cache.pattern.of(matrix, consume)
+
+    def reduce_once(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """Do as `reduce_matrix` with a newly assembled matrix, which must not be used again."""
+        if self.is_trivial or self._operator is not None:
+            return self.reduce_matrix(matrix)
+        return shrink(matrix, self.free, self.n_full)
 
     def embed(self, reduced: Any) -> Any:
         """Give a reduced residual or matrix the full size, with zeros at constrained DOFs."""

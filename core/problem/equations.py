@@ -108,6 +108,7 @@ class Equations(NamedList[Equation]):
         self.motion = MeshMotion.of_terms(self.terms)
         self._system = None
         self._full: sparse.csr_array | None = None
+        self._is_fresh = True
         self._kept: tuple[Any, Any, Any] = (None, None, None)
 
     @property
@@ -188,13 +189,17 @@ class Equations(NamedList[Equation]):
         constraints = self.variables.constraints
         token = self.system.matrix_token() if select is None else None
         if token is None or self._kept[1] is not constraints.token or self._kept[0] != token:
-            reduced = self._reduced_matrix(None, select)
+            # Most tangents that are known to be constant are assembled only once.
+            if token is not None and self._is_fresh and not constraints.is_trivial:
+                reduced, self._is_fresh = constraints.reduce_once(self.system.matrix()), False
+            else:
+                reduced = self._reduced_matrix(None, select)
             parts = reduced.data, reduced.indices, reduced.indptr
             self._kept = (token, constraints.token, sparse.csr_array(parts, reduced.shape))
         return self._kept[2]
 
     def _reduced_matrix(self, term_mode: Any, select: Select) -> sparse.csr_array:
-        self._kept = (None, None, None)
+        self._kept, self._is_fresh = (None, None, None), False
         if self._full is None:
             self._full = self.system.new_matrix()
         full = self.system.matrix(out=self._full, term_mode=term_mode, select=select)

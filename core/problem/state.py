@@ -135,7 +135,8 @@ class Variables(NamedList[FieldVariable]):
     def reduce_vec(self, vec: np.ndarray, follow_epbc: bool = False) -> np.ndarray:
         """Return the free entries of a vector; ``follow_epbc`` adds in the dependent ones."""
         reduce = self.constraints.reduce_residual if follow_epbc else self.constraints.restrict
-        return np.array(reduce(self._checked(vec, False)))
+        reduced = reduce(full := self._checked(vec, False))
+        return np.array(full) if reduced is full else reduced
 
     def get_indx(self, var_name: str, reduced: bool = False) -> slice:
         """Return the part of a global vector that belongs to an unknown."""
