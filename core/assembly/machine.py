@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import importlib
 import os
-from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from termwise.assembly import _run_baseline
 from termwise.errors import InputError
+from termwise.fem.threads import MAX_THREADS, side_by_side, thread_count
 
-MAX_THREADS = 255
+__all__ = ["MAX_THREADS", "clear", "kernels", "side_by_side", "thread_count", "threads_for"]
+
 #: A thread is worth starting for this many operations, which take about half a millisecond.
 WORK_PER_THREAD = 8_000_000
 #: A thread asks for so many operations at a time.
 WORK_PER_BATCH = 1_000_000
-T = TypeVar("T")
 
 
 def _choose_kernels() -> Any:
@@ -36,43 +35,9 @@ def _choose_kernels() -> Any:
 kernels = _choose_kernels()
 
 
-def thread_count(wanted: int | None = None) -> int:
-    """Return ``wanted``, or TERMWISE_NUM_THREADS, or the number of usable processors."""
-    given = (os.environ.get("TERMWISE_NUM_THREADS") or None) if wanted is None else wanted
-    if given is None:
-        usable = getattr(os, "sched_getaffinity", None)
-        return min(len(usable(0)) if usable else os.cpu_count() or 1, MAX_THREADS)
-    if not str(given).strip().isdecimal() or not 1 <= int(given) <= MAX_THREADS:
-        name = "TERMWISE_NUM_THREADS" if wanted is None else "threads"
-        raise InputError(f"{name} is {given!r}, but must be a number from 1 to {MAX_THREADS}.")
-    return int(given)
-
-
 def threads_for(work: int, wanted: int | None) -> int:
     """Return how many of the threads are worth starting for a number of operations."""
     return min(thread_count(wanted), max(work // WORK_PER_THREAD, 1))
-
-
-@cache
-def _pool() -> Any:
-    """Return the workers. They are kept, as starting one can take half a millisecond."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    return ThreadPoolExecutor(MAX_THREADS, "termwise")
-
-
-if hasattr(os, "register_at_fork"):  # Threads do not pass to a forked process.
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
-    """Call a function that releases the interpreter with the number of each of some threads."""
-    others = [_pool().submit(function, thread) for thread in range(1, count)]
-    try:
-        return [function(0), *(future.result() for future in others)]
-    finally:
-        for future in others:
-            future.exception()  # No thread may still write when an error is raised.
 
 
 def clear(data: NDArray[np.float64], threads: int | None) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from termwise.assembly import _pattern, machine
 from termwise.assembly.pattern import find_pattern
 from termwise.assembly.sinks import Rows, as_doubles, check_nodes, is_scattered
 from termwise.fem import memory
+from termwise.fem.threads import in_slices, side_by_side
 
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
 #: are first added to.
@@ -114,11 +116,8 @@ class Sparsity:
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with this pattern."""
         indices: Any = memory.empty(self.nnz, self.index_type)
-        for (row, column), counts in self._counts.items():
-            places, width = self._in_entries(self._places[row, column]), self.sizes[column][1]
-            self._mark_columns(indices, row, column, places)
-            if max(self.sizes[row][1], width) > 1:
-                _pattern.fill_columns(indices, counts, places, self.sizes[row][1], width)
+        for row, column in self._counts:
+            self._write_columns(indices, row, column)
         indptr: Any = np.full(self.first[-1] + 1, self.nnz, dtype=self.index_type)
         for row, (_, width) in enumerate(self.sizes):
             starts = self._in_entries(self._starts[row])
@@ -131,16 +130,27 @@ class Sparsity:
         matrix.has_sorted_indices = matrix.has_canonical_format = True
         return matrix
 
-    def _mark_columns(self, indices: Any, row: int, column: int, places: NDArray[np.int64]) -> None:
-        where = places, self.sizes[column][1], self.first[column]
+    def _write_columns(self, indices: Any, row: int, column: int) -> None:
+        def copy(part: int) -> None:
+            own, rows, columns = listed[part]
+            _pattern.copy_columns(indices, own, rows, columns, counts, places, width, first)
+
+        def mark(x: Coupling, some: slice) -> None:  # Threads that meet write the same numbers.
+            pairs = x.row_nodes[some], x.column_nodes[some], self._offsets[x.key][some]
+            _pattern.mark_columns(indices, *pairs, places, width, first, self._scattered[x.key])
+
+        def fill(some: slice) -> None:
+            _pattern.fill_columns(indices, counts[some], places[some], height, width)
+
+        counts, places = self._counts[row, column], self._in_entries(self._places[row, column])
+        height, width, first = self.sizes[row][1], self.sizes[column][1], self.first[column]
         if listed := self._columns.pop((row, column), None):  # Not kept for a second matrix.
-            for counts, rows, columns in listed:
-                full_counts = self._counts[row, column]
-                _pattern.copy_columns(indices, counts, rows, columns, full_counts, *where)
-            return
-        for x in self._members(row, column):
-            pairs = x.row_nodes, x.column_nodes, self._offsets[x.key]
-            _pattern.mark_columns(indices, *pairs, *where, self._scattered[x.key])
+            side_by_side(copy, len(listed))
+        else:
+            for x in self._members(row, column):
+                in_slices(partial(mark, x), len(x.row_nodes), self._offsets[x.key][0].size)
+        if max(height, width) > 1:
+            in_slices(fill, len(counts), int(counts.mean() * height * width) // 2)
 
     def fits(self, matrix: Any) -> bool:
         """Whether a matrix can be one from ``new_matrix``, or a copy of one."""
@@ -150,13 +160,13 @@ class Sparsity:
         flags = data.flags.c_contiguous and data.flags.writeable
         return bool(flags and data.dtype == self.dtype and data.size == self.nnz == matrix.nnz)
 
-    def begin(self, matrix: csr_array, threads: int | None = None) -> None:
-        """Start an assembly, which replaces the values of a matrix."""
+    def begin(self, matrix: csr_array, threads: int | None = None, is_zero: bool = False) -> None:
+        """Start an assembly, which replaces the values of a matrix. Those may be known as zero."""
         for starts, cleared in zip(self._starts, self._cleared, strict=True):
-            if cleared is None:
-                machine.clear(as_doubles(matrix.data)[starts[0] : starts[-1]], threads)
-            else:
+            if cleared is not None:
                 cleared[:] = 0
+            elif not is_zero:
+                machine.clear(as_doubles(matrix.data)[starts[0] : starts[-1]], threads)
 
     def rows(self, coupling: Coupling) -> Rows:
         """Return the addresses for one of the couplings that the pattern was built from."""

@@ -11,6 +11,7 @@ cdef extern from "hints.h" nogil:
 cdef enum:
     AHEAD = 24
     MAX_NODES = 27
+    BATCH = 128
     SOUND = 0
     REVERSED = 1
     DEGENERATE = 2
@@ -127,6 +128,18 @@ cdef inline bint is_plainly_sound(
     )
 
 
+cdef inline Py_ssize_t skip_plainly_sound(
+    const Py_ssize_t dim, const double* coors, const int* nodes, Py_ssize_t cell, Py_ssize_t count
+) noexcept nogil:
+    """Return the first cell from ``cell`` on that needs a closer look."""
+    cdef Py_ssize_t k
+    while cell + AHEAD < count and is_plainly_sound(dim, coors, nodes + cell * (dim + 1)):
+        for k in range(dim + 1):
+            prefetch(coors + dim * nodes[(cell + AHEAD) * (dim + 1) + k])
+        cell += 1
+    return cell
+
+
 def judge(
     const double[:, ::1] coors,
     const int[:, ::1] nodes,
@@ -137,11 +150,11 @@ def judge(
 ):
     """Classify cells by their Jacobian at some points, of which the first is central.
 
-    ``gradients`` is (point, direction, node). ``measures``, unless it is None, gets the weighted sum
-    of determinants.
+    ``gradients`` is (point, direction, node), and ``verdicts`` holds zeros. ``measures``, unless it
+    is None, gets the weighted sum of determinants.
     """
     cdef Py_ssize_t dim = coors.shape[1], n_node = nodes.shape[1], tdim = gradients.shape[1]
-    cdef Py_ssize_t cell, k, n_point = gradients.shape[0]
+    cdef Py_ssize_t cell = 0, count = nodes.shape[0], n_point = gradients.shape[0]
     cdef const double* x = &coors[0, 0]
     cdef const double* g = &gradients[0, 0, 0]
     cdef const double* w = &weights[0]
@@ -156,16 +169,12 @@ def judge(
     )
     with nogil:
         # With sizes as constants, the compiler unrolls the loops of the commonest cells.
-        for cell in range(nodes.shape[0]):
+        while cell < count:
+            if are_edges and dim == 3:
+                cell = skip_plainly_sound(3, x, &nodes[0, 0], cell, count)
+            elif are_edges:
+                cell = skip_plainly_sound(2, x, &nodes[0, 0], cell, count)
             row = &nodes[cell, 0]
-            if are_edges and cell + AHEAD < nodes.shape[0]:
-                for k in range(n_node):
-                    prefetch(x + dim * row[AHEAD * n_node + k])
-            if are_edges and (
-                is_plainly_sound(3, x, row) if dim == 3 else is_plainly_sound(2, x, row)
-            ):
-                verdicts[cell] = SOUND
-                continue
             if measures is not None:
                 out = &measures[cell]
             if tdim == 3 and n_node == 4 and n_point == 1:
@@ -174,6 +183,7 @@ def judge(
                 verdicts[cell] = judge_cell(x, row, g, w, out, 1, 2, 2, 3)
             else:
                 verdicts[cell] = judge_cell(x, row, g, w, out, n_point, dim, tdim, n_node)
+            cell += 1
 
 
 cdef inline uint64_t mix(uint64_t key) noexcept nogil:
@@ -210,21 +220,26 @@ cdef inline void mark_buckets(
     const Py_ssize_t width, const int* rows, Py_ssize_t count, uint64_t* words, uint8_t* flags,
     uint32_t mask, uint8_t* out,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef uint64_t key, bits, one = 1
-    cdef uint32_t total, bucket
-    for i in range(count):
-        prefetch(words + ((sum_of(width, rows + min(i + 2 * AHEAD, count - 1) * width) >> 2) & mask))
-        total, key = sum_of(width, rows + i * width), 0
-        for k in range(width):
-            bits = <uint64_t> rows[i * width + k] * 0x9E3779B97F4A7C15ULL
-            key += bits ^ bits >> 29
-        key *= 0xBF58476D1CE4E5B9ULL
-        bits = one << (key >> 58) | one << (key >> 52 & 63) | one << (key >> 46 & 63)
-        bucket = (total >> 2) & mask
-        if words[bucket] & bits == bits:
-            flags[bucket] = 1
-        words[bucket] |= bits
+    cdef Py_ssize_t i, k, size, start = 0
+    cdef uint64_t key, one = 1
+    cdef uint64_t bits[BATCH]
+    cdef uint32_t buckets[BATCH]
+    cdef const int* row = rows
+    while start < count:  # In batches, so that no row has to wait for a store to the words.
+        size = min(count - start, BATCH)
+        for i in range(size):
+            key = 0xBF58476D1CE4E5B9ULL
+            for k in range(width):
+                key *= 0x9E3779B97F4A7C15ULL + 2 * <uint64_t> row[k]
+            bits[i] = one << (key >> 58) | one << (key >> 52 & 63) | one << (key >> 46 & 63)
+            buckets[i] = (sum_of(width, row) >> 2) & mask
+            prefetch(words + buckets[i])
+            row += width
+        for i in range(size):
+            if words[buckets[i]] & bits[i] == bits[i]:
+                flags[buckets[i]] = 1
+            words[buckets[i]] |= bits[i]
+        start += size
     for i in range(count):
         out[i] = flags[(sum_of(width, rows + i * width) >> 2) & mask]
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError
-from termwise.fem import _shapes, memory
+from termwise.fem import _shapes, memory, threads
 from termwise.fem.kinds import KINDS, CellKind
 
 if TYPE_CHECKING:
@@ -110,10 +110,13 @@ def orient_cells(
 def _judge(
     coors: NDArray[np.float64], nodes: NDArray[np.int32], table: Table, measures: Any = None
 ) -> NDArray[np.int8]:
-    verdicts = np.empty(len(nodes), np.int8)
-    _shapes.judge(
-        np.ascontiguousarray(coors), np.ascontiguousarray(nodes), *table, verdicts, measures
-    )
+    def judge(rows: slice) -> None:
+        own = None if measures is None else measures[rows]
+        _shapes.judge(coors, nodes[rows], *table, verdicts[rows], own)
+
+    coors, nodes = np.ascontiguousarray(coors), np.ascontiguousarray(nodes)
+    verdicts = np.zeros(len(nodes), np.int8)
+    threads.in_slices(judge, len(nodes), table[0].size)
     return verdicts
 
 

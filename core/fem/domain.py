@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from termwise.errors import MeshError, RegionError, suggest
+from termwise.fem import memory
 from termwise.fem.mesh import Mesh
 from termwise.fem.part import MeshPart
 from termwise.fem.region import Region
@@ -103,7 +104,7 @@ class FEDomain:
 
     def _notice_edits(self) -> None:
         if self._seen is None:
-            self._seen = self.mesh.coors.copy()
+            self._seen = memory.copy(self.mesh.coors, np.float64)
         elif not np.array_equal(self._seen, self.mesh.coors):
             self._seen = self._checked(self.mesh.coors, self._seen.shape)
             self._version += 1
@@ -125,6 +126,14 @@ class FEDomain:
     def get_mesh_coors(self, actual: bool = False) -> NDArray[np.float64]:
         """Return the initial coordinates of the nodes, or the ``actual`` ones of a moved mesh."""
         return self._moved if actual and self._moved is not None else self.mesh.coors
+
+    def frozen_coors(self, actual: bool = False) -> NDArray[np.float64]:
+        """Return the same as `get_mesh_coors`, in an array that no later edit or motion changes."""
+        self._notice_edits()
+        assert self._seen is not None
+        coors = memory.copy(self._moved) if actual and self._moved is not None else self._seen
+        coors.flags.writeable = False
+        return coors.view()
 
     def get_mesh_bounding_box(self) -> NDArray[np.float64]:
         """Return the least and the greatest initial coordinates, as two rows."""

@@ -192,17 +192,20 @@ class Field:
         """
         version, coors = self._coors.get(actual, (None, np.empty(0)))
         if version != self.domain.version:
-            coors = self._place_nodes(self.domain.get_mesh_coors(actual=actual))
+            coors = self._place_nodes(actual)
             coors.flags.writeable = False
             self._coors[actual] = self.domain.version, coors
         return coors
 
-    def _place_nodes(self, source: Reals) -> Reals:
+    def _place_nodes(self, actual: bool) -> Reals:
+        source = self.domain.get_mesh_coors(actual=actual)
         if self.is_constant:
             return sampling.region_mean(self, lambda x: x, source)
+        vertices = self._numbering.vertices
+        if len(vertices) == self.n_nod == len(source):
+            return self.domain.frozen_coors(actual)
         coors = memory.empty((self.n_nod, source.shape[1]))
         done = np.zeros(self.n_nod, dtype=np.uint8)
-        vertices = self._numbering.vertices
         coors[: len(vertices)], done[: len(vertices)] = take_rows(source, vertices), 1
         if len(vertices) == self.n_nod:
             return coors

@@ -7,16 +7,20 @@ find them, or if a virtual machine has handed its idle ones back to the host. So
 
 from __future__ import annotations
 
+import ctypes
 import math
 import mmap
 import os
 import sys
 from functools import cache
+from threading import Lock
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from termwise.fem import threads
 
 #: The bytes of a huge page. Memory is got in pieces of this size.
 PIECE = 2**21
@@ -74,7 +78,9 @@ def _is_offered() -> bool:
     if sys.platform != "linux" or os.environ.get("NUMPY_MADVISE_HUGEPAGE", "").strip() == "0":
         return False
     try:
-        _populate(_reserve(1), 0, 1, huge=False)
+        block = _reserve(1)
+        block.madvise(mmap.MADV_NOHUGEPAGE)
+        _populate(_address(block), 1)
     except OSError:
         return False
     return True
@@ -103,10 +109,45 @@ def _reserve(size: int) -> mmap.mmap:
     return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
 
 
-def _populate(block: mmap.mmap, first: int, size: int, huge: bool) -> None:
-    if not huge:
-        block.madvise(mmap.MADV_NOHUGEPAGE, first, size)
-    block.madvise(_POPULATE_WRITE, first, size)
+@cache
+def _madvise() -> Any:
+    """Return the system's call. That of `mmap` would keep other threads waiting."""
+    call = ctypes.CDLL(None, use_errno=True).madvise
+    call.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
+    return call
+
+
+def _address(block: mmap.mmap) -> int:
+    return np.frombuffer(block, np.uint8).__array_interface__["data"][0]
+
+
+def _populate(address: int, size: int) -> None:
+    if _madvise()(address, size, _POPULATE_WRITE):
+        raise OSError(ctypes.get_errno(), "The pages could not be got.")
+
+
+def _get_pages(block: mmap.mmap, offset: int, size: int) -> None:
+    """Get all pages of a range that starts at a huge one. Threads take pieces as they get free."""
+    firsts, turn, address = iter(range(offset, offset + size, PIECE)), Lock(), _address(block)
+    is_huge: bool | None = None
+
+    def take_pieces(_: int) -> None:
+        nonlocal is_huge
+        while True:
+            with turn:
+                if (first := next(firsts, None)) is None:
+                    return
+                needed = min(offset + size - first, PIECE)
+                huge = needed >= _WORTH_A_PIECE and _chooser.wants_huge(perf_counter())
+                if huge != is_huge:  # This halts the other threads, so it is done for all the rest.
+                    block.madvise(mmap.MADV_HUGEPAGE if huge else mmap.MADV_NOHUGEPAGE, first)
+                    is_huge = huge
+            start = perf_counter()
+            _populate(address + first, needed)
+            if huge or needed == PIECE:
+                _chooser.record(huge, start, perf_counter())
+
+    threads.side_by_side(take_pieces, min(threads.thread_count(), size // _LARGE))
 
 
 def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | None:
@@ -117,14 +158,8 @@ def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | 
         return None
     try:
         block = _reserve(size + 2 * PIECE)
-        block.madvise(mmap.MADV_HUGEPAGE)
-        offset = -np.frombuffer(block, np.uint8).__array_interface__["data"][0] % PIECE
-        for first in range(0, size, PIECE):
-            start, needed = perf_counter(), min(size - first, PIECE)
-            huge = needed >= _WORTH_A_PIECE and _chooser.wants_huge(start)
-            _populate(block, offset + first, needed, huge)
-            if huge or needed == PIECE:
-                _chooser.record(huge, start, perf_counter())
+        offset = -_address(block) % PIECE
+        _get_pages(block, offset, size)
     except (OSError, OverflowError):
         return None
     return np.frombuffer(block, dtype, count, offset).reshape(shape)

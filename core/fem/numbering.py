@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import FieldError
-from termwise.fem import _nodes, memory
+from termwise.fem import _nodes, memory, threads
 from termwise.fem.bases import Basis
 from termwise.fem.elements import Elements, Indices, cell_elements, take_rows
 from termwise.fem.layout import Share, shares, whole_share
@@ -87,8 +87,11 @@ class Numbering:
             total = mesh.n_el if dim == self.top else mesh.n_nod
         else:
             total = self.domain.topology.entities(dim).count
-        marked = np.zeros(total, dtype=np.uint8)
-        _nodes.mark(entities, marked)
+        if dim == 0 < self.top and len(mesh.blocks) == 1 and entities is mesh.blocks[0].nodes:
+            marked = self.domain.topology.is_vertex.view(np.uint8)
+        else:
+            marked = np.zeros(total, dtype=np.uint8)
+            threads.in_slices(lambda some: _nodes.mark(entities[some], marked), *entities.shape)
         count = marked.astype(np.int32) * np.int32(size)
         self.count[dim] = np.maximum(count, self.count[dim]) if dim in self.count else count
 

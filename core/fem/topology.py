@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from termwise.fem import _topology
+from termwise.fem import _topology, threads
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.mesh import CellBlock, Mesh
 
@@ -53,10 +53,17 @@ def marked_entities(
     block: CellBlock, entities: Sequence[Sequence[int]], marks: Marks
 ) -> tuple[NDArray[np.intp], Marks]:
     """List the rows that have an entity whose corners are all marked, and say which they have."""
+
+    def search(some: slice) -> tuple[NDArray[np.intp], NDArray[np.uint16]]:
+        bits = _topology.marked_entities(block.nodes[some], n_vertex, masks, marks.view(np.uint8))
+        rows = np.flatnonzero(bits != 0)
+        return rows + some.start, bits[rows]
+
     masks = np.array([sum(1 << corner for corner in row) for row in entities], np.uint8)
-    bits = _topology.marked_entities(block.nodes, block.cell.n_vertex, masks, marks.view(np.uint8))
-    rows = np.flatnonzero(bits != 0)
-    return rows, bits[rows, None] >> np.arange(len(masks), dtype="u2") & 1 != 0
+    n_vertex = block.cell.n_vertex
+    found = threads.in_slices(search, len(block), n_vertex)
+    rows, bits = map(np.concatenate, zip(*found, strict=True))
+    return rows, bits[:, None] >> np.arange(len(masks), dtype="u2") & 1 != 0
 
 
 def _number(table: _topology.Numbering, corners: Index, add: bool) -> Index:
@@ -145,7 +152,7 @@ class Topology:
     @cached_property
     def is_vertex(self) -> Marks:
         """For each node, whether it is a corner of a cell."""
-        return self.mark_corners(self.cells_of_dimension(None))
+        return self._mark_corners(self.cells_of_dimension(None))
 
     def cells_of_dimension(self, tdim: int | None) -> Index:
         """Return the cells of one dimension, or of all, in ascending order."""
@@ -168,11 +175,18 @@ class Topology:
 
     def mark_corners(self, cells: Index) -> Marks:
         """For each node, whether it is a corner of one of the cells."""
-        marks = np.zeros(self.mesh.n_nod, bool)
+        is_all = len(cells) == self.mesh.n_el and cells is self.mesh.blocks[0].ids
+        return self.is_vertex.copy() if is_all else self._mark_corners(cells)
+
+    def _mark_corners(self, cells: Index) -> Marks:
+        def mark(block: CellBlock, rows: Index, some: slice) -> None:
+            _topology.mark_corners(block.nodes, rows[some], block.cell.n_vertex, marks)
+
+        marks = np.zeros(self.mesh.n_nod, np.uint8)
         for index, _, rows in self.split(cells):
             block = self.mesh.blocks[index]
-            _topology.mark_corners(block.nodes, rows, block.cell.n_vertex, marks.view(np.uint8))
-        return marks
+            threads.in_slices(partial(mark, block, rows), len(rows), block.cell.n_vertex)
+        return marks.view(bool)
 
     def mark_vertices(self, corners: Index) -> Marks:
         """For each node, whether it is in the array."""

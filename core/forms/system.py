@@ -14,6 +14,7 @@ from termwise.assembly.kernel import Kernel
 from termwise.assembly.sinks import Sink, as_doubles, check_nodes
 from termwise.assembly.sparsity import Coupling, Sparsity
 from termwise.errors import EquationError, TermError, suggest
+from termwise.fem.threads import on_own_threads
 from termwise.forms.arguments import Coefficient, Same, VariableArgument
 from termwise.forms.arrays import Contribution, array_slots, contributions, numpy_arguments
 from termwise.forms.elsewhere import TWO_SIDED
@@ -118,6 +119,7 @@ class WeakSystem:
             check_nodes(item.row_nodes, sink.n_nodes())
             machine.kernels.add_arrays(sink, as_doubles(values))
 
+    @on_own_threads
     def residual(self, term_mode: TermMode = None, select: Select = None) -> NDArray[Any]:
         """Return the residual at the variables' present values."""
         out = np.zeros(self._first[-1], self.dtype)
@@ -180,10 +182,12 @@ class WeakSystem:
             self._pattern = measures, Sparsity(self._sizes, couplings, self.dtype, self.threads)
         return self._pattern[1]
 
+    @on_own_threads
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with the pattern of the tangent."""
         return self._sparsity.new_matrix()
 
+    @on_own_threads
     def matrix(self, out: Any = None, term_mode: TermMode = None, select: Select = None) -> Any:
         """Return the tangent at the variables' present values.
 
@@ -192,9 +196,10 @@ class WeakSystem:
         """
         sparsity = self._sparsity
         forms, others = self._split(term_mode, select, True)
-        out = out if sparsity.fits(out) else sparsity.new_matrix()
+        is_new = not sparsity.fits(out)
+        out = sparsity.new_matrix() if is_new else out
         data = as_doubles(out.data)
-        sparsity.begin(out, self.threads)
+        sparsity.begin(out, self.threads, is_zero=is_new)
         for form in forms:
             for kernel, request, program in form.matrices(self._numbers):
                 assert request.test is not None

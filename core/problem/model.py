@@ -12,6 +12,7 @@ from scipy import sparse
 
 from termwise.errors import ConditionError, ProblemError
 from termwise.fem.domain import FEDomain
+from termwise.fem.threads import on_own_threads, using
 from termwise.problem import building
 from termwise.problem.building import Integrals
 from termwise.problem.conditions import Condition, Conditions
@@ -53,7 +54,7 @@ class Model:
         equations: an ``Equations``, or one ``Equation`` or several.
         active_only: whether vectors and matrices are handed out without the constrained DOFs,
             or in full size with zeros there. Solvers always get them without.
-        threads: how many threads assemble; by default as ``TERMWISE_NUM_THREADS`` says.
+        threads: the most threads to work on; by default as ``TERMWISE_NUM_THREADS`` says.
     """
 
     def __init__(
@@ -115,7 +116,7 @@ class Model:
         options, name = conf.options, conf.path.stem if conf.path else "problem"
         functions, active_only = building.build_functions(conf), options.get("active_only", True)
         problem = cls(name, conf, functions, active_only=active_only)
-        with conf.plugin_context():
+        with conf.plugin_context(), using(problem.threads):
             with problem.timings.stage("mesh"):
                 problem.domain = FEDomain(name, building.build_mesh(conf) if mesh is None else mesh)
             with problem.timings.stage("regions"):
@@ -280,6 +281,7 @@ class Model:
             for material in (*self._materials, *self.equations.materials):
                 material.bind(self.ts, self.equations, self)
 
+    @on_own_threads
     def time_update(
         self,
         ts: Any = None,

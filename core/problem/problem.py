@@ -12,6 +12,7 @@ import numpy as np
 
 from termwise import solvers
 from termwise.errors import EquationError, ProblemError
+from termwise.fem.threads import on_own_threads
 from termwise.problem.blocks import solve_by_blocks
 from termwise.problem.evaluation import Evaluation
 from termwise.problem.functions import call
@@ -111,6 +112,7 @@ class Problem(Evaluation):
             own_order = self.options.get("own_order", False) if own_order is None else own_order
             self.written += save_items(filename, self.domain, items, fill_value, own_order)
 
+    @on_own_threads
     def solve(
         self,
         state0: Any = None,

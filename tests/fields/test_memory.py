@@ -101,3 +101,19 @@ def test_a_linear_field_gets_no_memory_for_its_table_of_nodes(monkeypatch, desc)
     (piece,) = field.pieces
     np.testing.assert_array_equal(piece.nodes, mesh.blocks[0].nodes)
     assert not asked
+
+
+def test_linear_fields_share_coordinates_that_never_change():
+    region = whole(box_mesh("3_4"))
+    domain, before = region.domain, region.domain.mesh.coors.copy()
+    one, other = (Field.from_args(name, "real", 1, region, 1) for name in "ab")
+    first = one.get_coor()
+    assert np.shares_memory(first, other.get_coor()) and not first.flags.writeable
+    domain.mesh.coors *= 2
+    edited = one.get_coor()
+    domain.set_coors(3 * before, actual=True)
+    moved = one.get_coor(actual=True)
+    domain.get_mesh_coors(actual=True)[:] = 0
+    domain.set_coors(4 * before)
+    for factor, coors in enumerate((first, edited, moved, one.get_coor()), 1):
+        np.testing.assert_array_equal(coors, factor * before)
