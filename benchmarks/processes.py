@@ -43,15 +43,20 @@ def find_peer(library: str) -> dict[str, str] | None:
 
 
 def run(
-    command: Sequence[Any], folder: Path = ROOT, timeout: float | None = None, **variables: str
+    command: Sequence[Any],
+    folder: Path = ROOT,
+    timeout: float | None = None,
+    one_thread: bool = True,
+    **variables: str,
 ) -> tuple[float, str]:
-    """Run a command on one thread; return its wall time and what it has printed."""
+    """Run a command on one thread, or on its default; return its wall time and what it printed."""
+    inherited = {key: value for key, value in os.environ.items() if key not in ONE_THREAD}
     start = time.perf_counter()
     try:
         done = subprocess.run(
             list(map(str, command)),
             cwd=folder,
-            env={**os.environ, **ONE_THREAD, **variables},
+            env=inherited | (ONE_THREAD if one_thread else {}) | variables,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -65,10 +70,14 @@ def run(
     return time.perf_counter() - start, done.stdout
 
 
-def timed_call(job: str, *arguments: Any, python: str = sys.executable) -> tuple[float, Any]:
+def timed_call(
+    job: str, *arguments: Any, python: str = sys.executable, one_thread: bool = True
+) -> tuple[float, Any]:
     """Call ``module.function`` of this package in a new process; return its time and result."""
     command = [python, "-m", "benchmarks.processes", job, json.dumps(arguments)]
-    seconds, text = run(command, XDG_CACHE_HOME=str(CACHE), PYTHONHASHSEED="0")
+    seconds, text = run(
+        command, one_thread=one_thread, XDG_CACHE_HOME=str(CACHE), PYTHONHASHSEED="0"
+    )
     return seconds, json.loads(text.rpartition(_MARK)[2].splitlines()[0])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from statistics import median
 from typing import Any
 
 from benchmarks.processes import PEERS
@@ -86,6 +87,10 @@ def _poisson(rows: dict[str, Any]) -> Iterator[Row]:
     yield {"Stage": "share outside the linear solver"} | shares
     spans = {k: row.get("shares", [outside_solver(row)]) for k, row in columns.items()}
     yield {"Stage": "in all runs"} | {k: f"{min(x):.0%} to {max(x):.0%}" for k, x in spans.items()}
+    yield {"Stage": "share with the default threads"} | {
+        k: f"{median(x):.0%} ({min(x):.0%} to {max(x):.0%})" if (x := row.get("default")) else ""
+        for k, row in columns.items()
+    }
 
 
 def _gallery(rows: dict[str, Any]) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from typing import Any
 
 from benchmarks.processes import PEERS
@@ -100,7 +100,10 @@ def _lines(results: Results) -> Iterator[tuple[int, str]]:
 
     title = "Share of a Poisson run outside the linear solver"
     found = each("poisson", outside_solver)
-    yield 7, _judge(title, found, len(GRIDS) - len(found), 1 / 3, False, "")
+    yield 7, _judge(f"{title}, one thread", found, len(GRIDS) - len(found), 1 / 3, False, "")
+    rows = results.get("poisson", {})
+    found = {name: median(row["default"]) for name, row in rows.items() if "default" in row}
+    yield 7, _judge(f"{title}, default threads", found, len(GRIDS) - len(found), 1 / 3, False, "")
 
 
 def verdicts(results: Results) -> list[str]:

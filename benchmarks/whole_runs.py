@@ -46,14 +46,23 @@ def outside_solver(row: dict[str, Any]) -> float:
 
 
 def poisson(name: str, scale: float) -> dict[str, Any]:
-    """Time processes that solve the Poisson problem; return the one with the median share."""
-    rows = []
-    for _ in range(POISSON_RUNS):
-        seconds, row = timed_call("poisson.measure", _grid_file(name, scale))
-        row["stages"]["start-up, exit and the rest"] = seconds - sum(row["stages"].values())
-        rows.append({**row, "time": seconds})
-    rows.sort(key=outside_solver)
-    return {**rows[len(rows) // 2], "shares": list(map(outside_solver, rows))}
+    """Time processes that solve the Poisson problem; return the one with the median share.
+
+    They have one thread. The shares under ``default`` are of further ones, with no such setting.
+    """
+    file = _grid_file(name, scale)
+
+    def runs(one_thread: bool) -> list[dict[str, Any]]:
+        rows = []
+        for _ in range(POISSON_RUNS):
+            seconds, row = timed_call("poisson.measure", file, one_thread=one_thread)
+            row["stages"]["start-up, exit and the rest"] = seconds - sum(row["stages"].values())
+            rows.append({**row, "time": seconds})
+        return sorted(rows, key=outside_solver)
+
+    rows = runs(True)
+    shares = {"shares": rows, "default": runs(False)}
+    return rows[len(rows) // 2] | {k: list(map(outside_solver, x)) for k, x in shares.items()}
 
 
 def growth(name: str, scale: float) -> dict[str, Any]:
