@@ -18,26 +18,42 @@ def mark(const int[:, :] indices, unsigned char[::1] marked):
                 marked[indices[row, column]] = 1
 
 
+cdef inline void place_element(
+    const Py_ssize_t dim, const Py_ssize_t n_corners, Py_ssize_t n_nodes, const int* nodes,
+    const int* corners, const double* weights, const double* source, unsigned char* done,
+    double* target,
+) noexcept nogil:
+    cdef Py_ssize_t local, axis, k
+    cdef double total[3]
+    for local in range(n_nodes):
+        if not done[nodes[local]]:
+            total[0] = total[1] = total[2] = 0
+            for k in range(n_corners):
+                for axis in range(dim):
+                    total[axis] += weights[local * n_corners + k] * source[dim * corners[k] + axis]
+            for axis in range(dim):
+                target[dim * nodes[local] + axis] = total[axis]
+            done[nodes[local]] = 1
+
+
 def place(
-    const int[:, :] nodes,
-    const int[:, :] corners,
+    const int[:, ::1] nodes,
+    const int[:, ::1] corners,
     const double[:, ::1] weights,
     const double[:, ::1] source,
     unsigned char[::1] done,
     double[:, ::1] target,
 ):
     """Set each node that is not done to a weighted sum of its element's rows of ``source``."""
-    cdef Py_ssize_t row, local, axis, k, node
-    cdef double total
+    cdef Py_ssize_t row, dim = source.shape[1], n = nodes.shape[1], m = corners.shape[1]
+    if dim > 3 or target.shape[1] != dim or weights.shape[0] != n or weights.shape[1] != m:
+        raise ValueError("The weights or the coordinates do not fit the elements.")
+    cdef const double* w = &weights[0, 0]
+    cdef const double* x = &source[0, 0]
+    cdef double* out = &target[0, 0]
     with nogil:
         for row in range(nodes.shape[0]):
-            for local in range(nodes.shape[1]):
-                node = nodes[row, local]
-                if done[node]:
-                    continue
-                done[node] = 1
-                for axis in range(source.shape[1]):
-                    total = 0
-                    for k in range(corners.shape[1]):
-                        total += weights[local, k] * source[corners[row, k], axis]
-                    target[node, axis] = total
+            if dim == 3:
+                place_element(3, m, n, &nodes[row, 0], &corners[row, 0], w, x, &done[0], out)
+            else:
+                place_element(dim, m, n, &nodes[row, 0], &corners[row, 0], w, x, &done[0], out)

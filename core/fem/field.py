@@ -214,8 +214,8 @@ class Field:
             basis, elements = piece.basis, piece.elements
             centres = np.tile(basis.cell.vertices.mean(axis=0), (basis.n_basis, 1))
             weights = elements.shape_values(centres if basis.nodes is None else basis.nodes)
-            weights = np.ascontiguousarray(weights)
-            _nodes.place(piece.nodes, elements.mesh_nodes, weights, source, done, coors)
+            nodes, corners = map(np.ascontiguousarray, (piece.nodes, elements.mesh_nodes))
+            _nodes.place(nodes, corners, np.ascontiguousarray(weights), source, done, coors)
         return coors
 
     def get_dofs_in_region(self, region: Region) -> Indices:
