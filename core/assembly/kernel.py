@@ -116,7 +116,9 @@ class Kernel:
         if sink.nodes is None:
             shares = split(n_entities, count)
         else:
-            shares = split_by_rows(sink.nodes, sink.n_nodes(), count)
+            # The others must be woken, and must wake this one if they end later.
+            lead = machine.WORK_PER_THREAD // work
+            shares = split_by_rows(sink.nodes, sink.n_nodes(), count, lead)
         return count, machine.kernels.Schedule(shares, machine.WORK_PER_BATCH // work)
 
 

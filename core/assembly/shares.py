@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import weakref
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +45,9 @@ class Shares(NamedTuple):
     grain: int = _shares.GRAIN
 
 
-#: The plans for each table of nodes, for as long as that lives. All forms on a field use the same.
-_KEPT: dict[tuple[int, int, int], tuple[list[int], Survey]] = {}
+#: For each table of nodes, for as long as that lives: the survey, and the plans that were made
+#: from it. All forms on a field use the same.
+_KEPT: dict[tuple[int, int], tuple[Any, dict[tuple[int, int], tuple[list[int], Survey]]]] = {}
 
 
 def split(n_entities: int, n_threads: int) -> Shares:
@@ -55,24 +56,27 @@ def split(n_entities: int, n_threads: int) -> Shares:
     return Shares(n_entities, [n_grains * k // n_threads for k in range(n_threads + 1)])
 
 
-def split_by_rows(nodes: NDArray[np.int32], n_nodes: int, n_threads: int) -> Shares:
-    """Share entities that add to the rows of their nodes."""
-    if (key := (id(nodes), n_nodes, n_threads)) not in _KEPT:
-        firsts, reach, borders = _shares.survey(nodes, n_nodes)
-        cuts = _even_cuts(borders / _shares.GRAIN, n_threads)
-        beyond = [_shares.border(nodes, firsts, reach, *ends) for ends in pairwise(cuts)]
-        _KEPT[key] = cuts, Survey(firsts, reach, borders, beyond)
+def split_by_rows(nodes: NDArray[np.int32], n_nodes: int, n_threads: int, lead: int = 0) -> Shares:
+    """Share entities that add to the rows of their nodes. The first thread does ``lead`` more."""
+    if (key := (id(nodes), n_nodes)) not in _KEPT:
+        _KEPT[key] = _shares.survey(nodes, n_nodes), {}
         weakref.finalize(nodes, _KEPT.pop, key, None)
-    cuts, survey = _KEPT[key]
+    (firsts, reach, borders), plans = _KEPT[key]
+    if (plan := (n_threads, lead // _shares.GRAIN)) not in plans:
+        cuts = _even_cuts(borders / _shares.GRAIN, *plan)
+        beyond = [_shares.border(nodes, firsts, reach, *ends) for ends in pairwise(cuts)]
+        plans[plan] = cuts, Survey(firsts, reach, borders, beyond)
+    cuts, survey = plans[plan]
     return Shares(len(nodes), cuts, nodes, survey)
 
 
-def _even_cuts(borders: NDArray[np.float64], n_threads: int) -> list[int]:
+def _even_cuts(borders: NDArray[np.float64], n_threads: int, lead: int) -> list[int]:
     """Return cuts that even out the work, which for a range includes the border at its end."""
     n_grains, shares = len(borders) - 1, np.arange(n_threads + 1) / n_threads
-    cuts = np.rint(shares * n_grains).astype(int)
+    cuts, most = np.rint(shares * n_grains).astype(int), n_grains / n_threads / 2
     for _ in range(2):
         # A border that is as large as a share means that the order is not spatial at all.
-        extra = np.cumsum(np.minimum(borders[cuts], n_grains / n_threads / 2))
+        extra = np.cumsum(np.minimum(borders[cuts], most))
+        extra[1:] -= min(lead, most)
         cuts = np.rint(shares * (n_grains + extra[-1]) - extra).astype(int)
     return list(map(int, np.maximum.accumulate(cuts)))

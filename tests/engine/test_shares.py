@@ -35,7 +35,7 @@ def test_each_row_gets_all_its_entities_from_one_thread_in_order(seed):
     n, width, n_threads = int(10 ** rng.uniform(0, 4.3)), rng.integers(1, 6), rng.integers(2, 12)
     spread = int(10 ** rng.uniform(0, 3.5))
     nodes = (np.arange(n)[:, None] // 3 + rng.integers(spread, size=(n, width))).astype(np.int32)
-    shares = split_by_rows(nodes, nodes.max() + 5, n_threads)
+    shares = split_by_rows(nodes, nodes.max() + 5, n_threads, lead=seed % 3 * spread)
     added, by, owners = [], [], {}
     for thread, entities, grains, mixed in play(shares, 10 ** rng.uniform(0, 2, n_threads))[0]:
         # The grains are the thread's for good, so that it may zero their rows early.
@@ -66,6 +66,15 @@ def test_equal_threads_finish_together_and_take_over_nothing(n_threads):
     assert max(clocks) < 1.03 * min(clocks)
     planned = shares.n_entities + sum(map(len, shares.survey.beyond))
     assert sum(len(entities) for _, entities, *_ in taken) == planned
+
+
+@pytest.mark.parametrize("n_threads", [2, 3, 5])
+def test_the_first_thread_is_given_its_lead(n_threads):
+    chain = (np.arange(100_000)[:, None] + [0, 1, 500]).astype(np.int32)
+    for lead in (0, 3200):
+        shares = split_by_rows(chain, 100_500, n_threads, lead)
+        work = np.diff(shares.cuts) * shares.grain + list(map(len, shares.survey.beyond))
+        np.testing.assert_allclose(work[0] - work[1:], lead, atol=2 * shares.grain)
 
 
 @pytest.mark.parametrize("speeds", [(1, 2), (2, 1), (3, 1, 3), (1, 1, 4, 4)])
