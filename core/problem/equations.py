@@ -10,6 +10,7 @@ from scipy import sparse
 
 from termwise import forms
 from termwise.errors import EquationError
+from termwise.fem.threads import on_own_threads
 from termwise.problem.conditions import Condition, build_constraints
 from termwise.problem.containers import NamedList, unknown_name
 from termwise.problem.materials import Material, Materials
@@ -180,6 +181,7 @@ class Equations(NamedList[Equation]):
         self.place(vec)
         return self.variables.constraints.reduce_residual(self.system.residual(select=select))
 
+    @on_own_threads
     def matrix(self, vec: np.ndarray | None = None, select: Select = None) -> sparse.csr_array:
         """Return the reduced tangent, assembling it only if it can have changed.
 
@@ -198,6 +200,7 @@ class Equations(NamedList[Equation]):
             self._kept = (token, constraints.token, sparse.csr_array(parts, reduced.shape))
         return self._kept[2]
 
+    @on_own_threads
     def _reduced_matrix(self, term_mode: Any, select: Select) -> sparse.csr_array:
         self._kept, self._is_fresh = (None, None, None), False
         if self._full is None:
@@ -214,6 +217,7 @@ class Equations(NamedList[Equation]):
     def _sized(self, reduced: Any) -> Any:
         return reduced if self.active_only else self.variables.constraints.embed(reduced)
 
+    @on_own_threads
     def create_matrix_graph(self) -> sparse.csr_array:
         """Return a matrix of zeros with the size and pattern of the tangent."""
         constraints, matrix = self.variables.constraints, self.system.new_matrix()

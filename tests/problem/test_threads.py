@@ -103,3 +103,13 @@ def test_threads_get_each_page_once(monkeypatch):
     expected = [(array.ctypes.data + k * memory.PIECE, memory.PIECE) for k in range(9)]
     assert sorted(pieces) == [*expected, (array.ctypes.data + 9 * memory.PIECE, 8)]
     assert len(workers) == 3 and not array.any()
+
+
+@pytest.mark.parametrize("way", ["matrix", "eval_tangent_matrices", "create_matrix_graph"])
+def test_the_number_holds_for_the_memory_of_a_reduced_matrix(monkeypatch, way):
+    problem = build(box("2_3", 4), ebcs={"fixed": ("Left", {"u.0": 0.0})}, options={"threads": 1})
+    problem.time_update()
+    equations, counts = problem.equations, set()
+    arguments = [] if way == "create_matrix_graph" else [equations.create_vec()]
+    monkeypatch.setattr(memory, "_allocate", lambda *_: counts.add(threads.thread_count()))
+    assert getattr(equations, way)(*arguments).shape == (20, 20) and counts == {1}
