@@ -230,7 +230,8 @@ def run(
                         results + step.first * TW_GROUP,
                     )
                 n_lanes = min(count - lane, <Py_ssize_t>TW_GROUP)
-                if n_sinks and targets.cleared != NULL:  # All sinks have the same rows.
+                # All sinks have the same rows, and a border has none that is new to its thread.
+                if n_sinks and targets.cleared != NULL and chosen == NULL:
                     prepare_rows(targets, stretch.share, entities + lane, n_lanes, clear_ahead)
                 for k in range(n_sinks):
                     scatter(targets + k, share, entities + lane, m.index, n_lanes, results, 1)

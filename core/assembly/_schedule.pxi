@@ -9,6 +9,11 @@ from cpython.pythread cimport (
 cdef enum:
     MIN_LISTED = 1536
 
+# A thread that has done less than another may be slower, or may only have started later. So the
+# other is taken to be at most this many times as fast.
+cdef enum:
+    MOST_LEAD = 2
+
 cdef struct Stretch:
     # Entities from a list, or with none, a range. `share` has the nodes that are the thread's
     # whatever is taken over later; unless it is `mixed`, the entities have no others.
@@ -24,8 +29,9 @@ cdef struct Origin:
 
 cdef struct Task:
     # The grains from `first` to `last`, in which the entity `next` is the first not handed out.
-    # Until that is past them, another thread may lower `last`; so both need the lock.
-    Py_ssize_t first, last, next
+    # Until that is past them, another thread may lower `last`; so both need the lock, as does the
+    # count of all entities that the thread was given, from which its speed is judged.
+    Py_ssize_t first, last, next, done
     PyThread_type_lock lock
     # The range that this one was cut from. Its border is sought in the rest of that, from the
     # grain `scan` on, and then in that range's border.
@@ -102,7 +108,7 @@ cdef class Schedule:
         """Find the next stretch for a thread, and say whether there was one."""
         cdef Task* other
         while not (self.from_range(task, out) or self.from_border(task, out)):
-            other = self.slowest()
+            other = self.slowest(task)
             if other == NULL:
                 return False
             self.take_over(task, other)
@@ -112,7 +118,7 @@ cdef class Schedule:
         PyThread_acquire_lock(task.lock, WAIT_LOCK)
         cdef Py_ssize_t start = task.next, k
         cdef Py_ssize_t stop = min(start + self.batch, task.last * self.grain, self.n_entities)
-        task.next = max(start, stop)
+        task.next, task.done = max(start, stop), task.done + max(stop - start, 0)
         PyThread_release_lock(task.lock)
         if start >= stop:
             return False
@@ -142,6 +148,9 @@ cdef class Schedule:
             entity = task.room[count] = task.origin.beyond[task.n_searched]
             count += self.touches(entity, share)
             task.n_searched += 1
+        PyThread_acquire_lock(task.lock, WAIT_LOCK)
+        task.done += count
+        PyThread_release_lock(task.lock)
         out[0] = Stretch(task.room, 0, count, share, True)
         return count > 0
 
@@ -155,33 +164,46 @@ cdef class Schedule:
     cdef inline Py_ssize_t border(self, Py_ssize_t cut) noexcept nogil:
         return 0 if self.borders == NULL else self.borders[cut]
 
-    cdef Py_ssize_t even_cut(self, const Task* task) noexcept nogil:
-        """Return the grain that halves what is left of a task, counting the borders."""
-        cdef Py_ssize_t least = (task.next + self.grain - 1) // self.grain, cut = task.last, _
-        cdef Py_ssize_t total = task.next + task.last * self.grain + self.border(task.last)
-        for _ in range(2):
-            cut = min(max((total - self.border(cut)) // (2 * self.grain), least), task.last)
-        return cut
+    cdef inline Py_ssize_t kept(self, const Task* task, Py_ssize_t cut) noexcept nogil:
+        """Return how many entities a task has left if it ends at a grain."""
+        return cut * self.grain - task.next + self.border(cut)
 
-    cdef inline Py_ssize_t saving(self, const Task* task, Py_ssize_t cut) noexcept nogil:
-        return (task.last - cut) * self.grain + self.border(task.last) - self.border(cut)
+    cdef inline double given(self, const Task* task, Py_ssize_t cut, Task* taker) noexcept nogil:
+        """Return how many entities a task could do in the time that another needs for its end."""
+        cdef Py_ssize_t size = (task.last - cut) * self.grain
+        cdef double pace = <double>task.done / max(taker.done, 1)
+        return (size + min(self.border(task.last), size)) * min(max(pace, 1.0 / MOST_LEAD), 1.0)
 
-    cdef Task* slowest(self) noexcept nogil:
+    cdef Py_ssize_t even_cut(self, const Task* task, Task* taker) noexcept nogil:
+        """Return the grain at which to cut a task, so that it ends together with the taker."""
+        cdef Py_ssize_t low = min((task.next + self.grain - 1) // self.grain, task.last)
+        cdef Py_ssize_t high = task.last, cut
+        while low < high:
+            cut = (low + high) // 2
+            if self.kept(task, cut) < self.given(task, cut, taker):
+                low = cut + 1
+            else:
+                high = cut
+        return low
+
+    cdef Task* slowest(self, Task* taker) noexcept nogil:
         """Return the task that a cut would save most, if that is more than a batch."""
         cdef Task* found = NULL
+        cdef Task* task
         cdef Py_ssize_t k, saved, most = self.batch
         for k in range(self.n_tasks):
-            PyThread_acquire_lock(self.tasks[k].lock, WAIT_LOCK)
-            saved = self.saving(self.tasks + k, self.even_cut(self.tasks + k))
-            PyThread_release_lock(self.tasks[k].lock)
+            task = self.tasks + k
+            PyThread_acquire_lock(task.lock, WAIT_LOCK)
+            saved = self.kept(task, task.last) - self.kept(task, self.even_cut(task, taker))
+            PyThread_release_lock(task.lock)
             if saved > most:
-                found, most = self.tasks + k, saved
+                found, most = task, saved
         return found
 
     cdef void take_over(self, Task* task, Task* other) noexcept nogil:
         """Give a finished task the end of another, which is empty if that has got there."""
         PyThread_acquire_lock(other.lock, WAIT_LOCK)
-        cdef Py_ssize_t cut = self.even_cut(other), last = other.last
+        cdef Py_ssize_t cut = self.even_cut(other, task), last = other.last
         cdef const Origin* origin = other.origin
         other.last = cut
         PyThread_release_lock(other.lock)

@@ -7,7 +7,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, wraps
+from functools import wraps
+from queue import SimpleQueue
 from typing import Any, TypeVar, cast
 
 from termwise.errors import InputError
@@ -55,16 +56,55 @@ def on_own_threads(method: F) -> F:
     return cast(F, limited)
 
 
-@cache
-def _pool() -> Any:
-    """Return the workers. They are kept, as starting one can take half a millisecond."""
-    from concurrent.futures import ThreadPoolExecutor
+class _Job:
+    """One call for a worker. Its lock is held until the call has ended."""
 
-    return ThreadPoolExecutor(MAX_THREADS, "termwise", _limit.set, (1,))
+    def __init__(self, function: Callable[[int], Any], thread: int) -> None:
+        self.function, self.thread, self.running = function, thread, threading.Lock()
+        self.result: Any = None
+        self.error: BaseException | None = None
+        self.running.acquire()
+
+    def run(self, worker: SimpleQueue[_Job]) -> None:
+        try:
+            self.result = self.function(self.thread)
+        except BaseException as error:
+            self.error = error
+        _idle.append(worker)
+        self.running.release()
+
+    def wait(self) -> None:
+        with self.running:
+            pass
+
+    def outcome(self) -> Any:
+        self.wait()
+        if self.error is not None:
+            raise self.error
+        return self.result
 
 
+#: The queues of the workers that have no job. Starting a thread can take half a millisecond, and
+#: handing a job over through `concurrent.futures` a tenth: too much for an assembly of five.
+_idle: list[SimpleQueue[_Job]] = []
 if hasattr(os, "register_at_fork"):  # Threads do not pass to a forked process.
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+def _serve(worker: SimpleQueue[_Job]) -> None:
+    _limit.set(1)
+    while True:
+        worker.get().run(worker)
+
+
+def _hand_over(job: _Job) -> _Job:
+    try:
+        worker = _idle.pop()
+    except IndexError:
+        worker = SimpleQueue()
+        threading.Thread(target=_serve, args=[worker], name="termwise", daemon=True).start()
+    worker.put(job)
+    return job
 
 
 def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
@@ -72,15 +112,18 @@ def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
 
     If there are several, none of them starts further ones.
     """
-    if count <= 1 or not threading.main_thread().is_alive():  # At exit, the workers are gone.
+    if count <= 1 or not threading.main_thread().is_alive():  # At exit, none can be started.
         return [function(thread) for thread in range(max(count, 1))]
-    others = [_pool().submit(function, thread) for thread in range(1, count)]
+    jobs: list[_Job] = []
+    token = _limit.set(1)
     try:
-        with using(1):
-            return [function(0), *(future.result() for future in others)]
+        for thread in range(1, count):
+            jobs.append(_hand_over(_Job(function, thread)))  # noqa: PERF401
+        return [function(0), *map(_Job.outcome, jobs)]
     finally:
-        for future in others:
-            future.exception()  # No thread may still write when an error is raised.
+        _limit.reset(token)
+        for job in jobs:
+            job.wait()  # No thread may still write when an error is raised.
 
 
 def in_slices(function: Callable[[slice], T], n_rows: int, width: int) -> list[T]:
