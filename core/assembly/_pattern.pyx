@@ -4,7 +4,7 @@ Indices are read four at a time, ahead of the stores that would hold the loads u
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
@@ -242,6 +242,8 @@ def fill_columns(
 def clear_rest(double[::1] data, const int64_t[::1] starts, const uint8_t[::1] cleared):
     """Zero the rows of the nodes that no entity has added to."""
     cdef Py_ssize_t node
+    if cleared.shape[0] == 0 or memchr(&cleared[0], 0, cleared.shape[0]) == NULL:
+        return
     with nogil:
         for node in range(cleared.shape[0]):
             if not cleared[node] and starts[node + 1] > starts[node]:

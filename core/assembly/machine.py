@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from termwise.assembly import _run_baseline
 from termwise.errors import InputError
-from termwise.fem.threads import MAX_THREADS, side_by_side, thread_count
+from termwise.fem.threads import MAX_THREADS, in_slices, side_by_side, thread_count, using
 
 __all__ = ["MAX_THREADS", "clear", "kernels", "side_by_side", "thread_count", "threads_for"]
 
@@ -42,6 +42,5 @@ def threads_for(work: int, wanted: int | None) -> int:
 
 def clear(data: NDArray[np.float64], threads: int | None) -> None:
     """Set an array to zero, on several threads if it is long."""
-    count = threads_for(2 * data.nbytes, threads)
-    size = -(-len(data) // count)
-    side_by_side(lambda k: data[k * size : (k + 1) * size].view(np.uint8).fill(0), count)
+    with using(threads):
+        in_slices(lambda some: data[some].view(np.uint8).fill(0), len(data), 1)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import FieldError
+from termwise.fem.threads import in_slices
 
 #: With fewer pairs of entities and nodes than this, all data fit in the cache in any order.
 _LARGE = 2**15
@@ -55,7 +56,8 @@ def check_nodes(nodes: NDArray[np.int32], n_nodes: int) -> None:
     """Keep the compiled code from ever seeing a node number that is out of range."""
     if nodes.dtype != np.int32 or nodes.ndim != 2 or not nodes.flags.c_contiguous:
         raise FieldError("The nodes of entities must be a C-contiguous table of int32.")
-    if nodes.size and int(nodes.view(np.uint32).max()) >= n_nodes:
+    unsigned, work = nodes.view(np.uint32), nodes.shape[1] // 2
+    if nodes.size and max(in_slices(lambda x: int(unsigned[x].max()), len(nodes), work)) >= n_nodes:
         raise FieldError(f"An entity refers to a node that is not among the {n_nodes} there are.")
 
 

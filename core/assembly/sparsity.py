@@ -176,5 +176,5 @@ class Sparsity:
     def end(self, matrix: csr_array) -> None:
         """Finish an assembly by zeroing the rows that nothing was added to."""
         for starts, cleared in zip(self._starts, self._cleared, strict=True):
-            if cleared is not None and not cleared.view(bool).all():
+            if cleared is not None:
                 _pattern.clear_rest(as_doubles(matrix.data), starts, cleared)

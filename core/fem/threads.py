@@ -118,7 +118,7 @@ def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
     token = _limit.set(1)
     try:
         for thread in range(1, count):
-            jobs.append(_hand_over(_Job(function, thread)))  # noqa: PERF401
+            jobs.append(_hand_over(_Job(function, thread)))
         return [function(0), *map(_Job.outcome, jobs)]
     finally:
         _limit.reset(token)

@@ -88,6 +88,15 @@ def test_quick_threads_take_over_from_slow_ones(speeds):
     assert max(clocks) < work / sum(speeds) + 2 * border / min(speeds)
 
 
+@pytest.mark.parametrize("speeds", [(1, 1.4), (1.4, 1), (1, 1.9), (1.9, 1)])
+def test_one_cut_evens_out_two_threads_of_steady_speeds(speeds):
+    n, border = 200_000, 2000
+    chain = (np.arange(n)[:, None] + [0, 1, border]).astype(np.int32)
+    taken, clocks = play(split_by_rows(chain, n + border, 2), speeds, batch=256)
+    assert sum(len(entities) for _, entities, *_ in taken) == n + 2 * border
+    assert max(clocks) - min(clocks) < 2 * 256
+
+
 def test_an_unknown_thread_is_refused():
     with pytest.raises(IndexError, match="no thread 2"):
         machine.kernels.Schedule(split(100, 2), 1).take(2)

@@ -3,14 +3,16 @@
 import subprocess
 import sys
 import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from problem_cases import DESCS, box, build, describe, rough_box
 
 import termwise as tw
-from termwise.assembly import machine, sparsity
-from termwise.errors import InputError, MeshError
+from termwise.assembly import machine, sinks, sparsity
+from termwise.errors import FieldError, InputError, MeshError
 from termwise.fem import memory, threads
 from termwise.fem.checks import cell_measures
 from termwise.fem.kinds import KINDS
@@ -38,6 +40,51 @@ def test_the_nearest_setting_counts():
     assert threads.thread_count() == 3
     with pytest.raises(InputError, match="threads is 0"):
         build(box("2_3", 2), options={"threads": 0})
+
+
+@pytest.mark.parametrize("failing", [0, 1, 2])
+@pytest.mark.parametrize("kind", [ValueError, KeyboardInterrupt])
+def test_an_error_is_raised_when_all_threads_have_ended(failing, kind):
+    def work(thread):
+        if thread == failing:
+            failed.set()
+            raise kind(f"in thread {thread}")
+        failed.wait(60)
+        threading.Event().wait(0.02)
+        ended.add(thread)
+
+    failed, ended = threading.Event(), set()
+    with pytest.raises(kind, match=f"in thread {failing}"):
+        threads.side_by_side(work, 3)
+    assert ended == {0, 1, 2} - {failing}
+    assert threads.side_by_side(str, 3) == ["0", "1", "2"] and threads.thread_count() == 3
+
+
+def test_workers_are_used_again():
+    meeting = threading.Barrier(4)
+    threads.side_by_side(lambda _: meeting.wait(60), 4)
+    before = {thread.ident for thread in threading.enumerate()}
+    for _ in range(200):
+        assert before.issuperset(threads.side_by_side(lambda _: threading.get_ident(), 4))
+
+
+def test_idle_workers_keep_nothing_alive():
+    results = threads.side_by_side(lambda _: np.zeros(3), 3)
+    freed = threading.Semaphore(0)
+    for k in range(3):
+        weakref.finalize(results[k], freed.release)
+    del results
+    assert all(freed.acquire(timeout=60) for _ in range(3))
+
+
+def test_callers_at_the_same_time_get_workers_of_their_own():
+    def call(caller):
+        return threads.side_by_side(lambda k: (caller, k, meeting.wait(60))[:2], 3)
+
+    meeting = threading.Barrier(12)
+    with ThreadPoolExecutor(4) as callers:
+        found = list(callers.map(call, range(4)))
+    assert found == [[(caller, k) for k in range(3)] for caller in range(4)]
 
 
 def test_work_at_exit_is_done_without_workers():
@@ -76,6 +123,15 @@ def test_a_flat_cell_is_found_wherever_it_is(desc):
         conn[cell, 1] = conn[cell, 0]
         with pytest.raises(MeshError, match=f"Cell {cell} .* is degenerate"):
             tw.Mesh.from_data("m", mesh.coors, None, [conn], None, [desc])
+
+
+@pytest.mark.parametrize("wrong", [-1, 40])
+def test_a_node_out_of_range_is_found_wherever_it_is(wrong):
+    sinks.check_nodes(np.arange(40, dtype=np.int32).reshape(10, 4), 40)
+    for place in range(40):
+        nodes = np.where(np.arange(40) == place, wrong, 39).astype(np.int32).reshape(10, 4)
+        with pytest.raises(FieldError, match="not among the 40"):
+            sinks.check_nodes(nodes, 40)
 
 
 def test_a_problem_on_one_thread_starts_no_other(monkeypatch, tmp_path):
