@@ -84,8 +84,8 @@ class _Job:
         return self.result
 
 
-#: The queues of the workers that have no job. Starting a thread can take half a millisecond, and
-#: handing a job over through `concurrent.futures` a tenth: too much for an assembly of five.
+#: The queues of the workers that have no job. They are kept, as starting one can take 0.5 ms.
+#: `concurrent.futures` would add 0.1 ms to each job, which shows in an assembly of 5 ms.
 _idle: list[SimpleQueue[_Job]] = []
 if hasattr(os, "register_at_fork"):  # Threads do not pass to a forked process.
     os.register_at_fork(after_in_child=_idle.clear)

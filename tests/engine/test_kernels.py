@@ -202,8 +202,11 @@ def test_taking_over_changes_no_bit(monkeypatch, geometry, divisions, turns):
         monkeypatch.setattr(
             machine, "side_by_side", lambda run, count: [run(k) for k in turns if k < count]
         )
+    out = three.new_matrix()
     for _ in range(1 if turns else 5):
-        assert (three.matrix().data.tobytes(), three.residual().tobytes()) == expected
+        out.data[:] = np.nan
+        assert three.matrix(out) is out
+        assert (out.data.tobytes(), three.residual().tobytes()) == expected
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
