@@ -7,11 +7,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import wraps
-from queue import SimpleQueue
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 from termwise.errors import InputError
+from termwise.fem.workers import Job, hand_over
 
 MAX_THREADS = 255
 #: A thread is worth starting for a plain pass over this many entries of a table.
@@ -56,55 +56,12 @@ def on_own_threads(method: F) -> F:
     return cast(F, limited)
 
 
-class _Job:
-    """One call for a worker. Its lock is held until the call has ended."""
-
-    def __init__(self, function: Callable[[int], Any], thread: int) -> None:
-        self.function, self.thread, self.running = function, thread, threading.Lock()
-        self.result: Any = None
-        self.error: BaseException | None = None
-        self.running.acquire()
-
-    def run(self, worker: SimpleQueue[_Job]) -> None:
-        try:
-            self.result = self.function(self.thread)
-        except BaseException as error:
-            self.error = error
-        _idle.append(worker)
-        self.running.release()
-
-    def wait(self) -> None:
-        with self.running:
-            pass
-
-    def outcome(self) -> Any:
-        self.wait()
-        if self.error is not None:
-            raise self.error
-        return self.result
-
-
-#: The queues of the workers that have no job. They are kept, as starting one can take 0.5 ms.
-#: `concurrent.futures` would add 0.1 ms to each job, which shows in an assembly of 5 ms.
-_idle: list[SimpleQueue[_Job]] = []
-if hasattr(os, "register_at_fork"):  # Threads do not pass to a forked process.
-    os.register_at_fork(after_in_child=_idle.clear)
-
-
-def _serve(worker: SimpleQueue[_Job]) -> None:
-    _limit.set(1)
-    while True:
-        worker.get().run(worker)
-
-
-def _hand_over(job: _Job) -> _Job:
+def _alone(function: Callable[[int], T], thread: int) -> T:
+    token = _limit.set(1)  # As `using(1)`, without its check on the way to the kernels.
     try:
-        worker = _idle.pop()
-    except IndexError:
-        worker = SimpleQueue()
-        threading.Thread(target=_serve, args=[worker], name="termwise", daemon=True).start()
-    worker.put(job)
-    return job
+        return function(thread)
+    finally:
+        _limit.reset(token)
 
 
 def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
@@ -114,14 +71,12 @@ def side_by_side(function: Callable[[int], T], count: int) -> list[T]:
     """
     if count <= 1 or not threading.main_thread().is_alive():  # At exit, none can be started.
         return [function(thread) for thread in range(max(count, 1))]
-    jobs: list[_Job] = []
-    token = _limit.set(1)
+    jobs: list[Job] = []
     try:
         for thread in range(1, count):
-            jobs.append(_hand_over(_Job(function, thread)))
-        return [function(0), *map(_Job.outcome, jobs)]
+            jobs.append(hand_over(partial(_alone, function, thread)))
+        return [_alone(function, 0), *map(Job.outcome, jobs)]
     finally:
-        _limit.reset(token)
         for job in jobs:
             job.wait()  # No thread may still write when an error is raised.
 

@@ -138,7 +138,7 @@ def test_a_problem_on_one_thread_starts_no_other(monkeypatch, tmp_path):
     box("3_4", 3).write(tmp_path / "box.msh")
     keywords = describe(box("3_4", 1), 3, 2, ebcs={"fixed": ("Left", {"u.all": 0.5})})
     keywords |= {"filename_mesh": tmp_path / "box.msh", "options": {"threads": 1}}
-    monkeypatch.setattr(threads, "_hand_over", None)
+    monkeypatch.setattr(threads, "hand_over", None)
     problem = tw.Problem.from_conf(keywords)
     problem.time_update()
     assert problem.mtx_a.nnz
