@@ -4,7 +4,7 @@ cdef struct Step:
     int64_t reads_tape, n_outputs, n_inputs, repeats, matrix, stride, indices, first
 
 
-cdef inline void multiply_panel(
+cdef inline tw_inlined multiply_panel(
     const int size, const Step* step, const double* source, const int32_t* indices,
     const double* matrix, double* target,
 ) noexcept nogil:
@@ -27,7 +27,7 @@ cdef inline void multiply_panel(
         target += n_outputs * TW_GROUP
 
 
-cdef void run_step(
+cdef tw_apart run_step(
     const Step* step, const double* source, const int32_t* indices, const double* matrix,
     double* target,
 ) noexcept nogil:

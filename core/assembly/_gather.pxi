@@ -8,7 +8,7 @@ cdef struct Gather:
     bint is_relative
 
 
-cdef inline void gather_node(
+cdef inline tw_inlined gather_node(
     const Py_ssize_t width, const Py_ssize_t stride, const Py_ssize_t back, const double* data,
     const int32_t** nodes, Py_ssize_t k, double* r,
 ) noexcept nogil:
@@ -25,7 +25,7 @@ cdef inline void gather_node(
         tw_four(r, back, a + j, b + j, c + j, d + j)
 
 
-cdef inline void gather_columns(
+cdef inline tw_inlined gather_columns(
     const Py_ssize_t width, const Py_ssize_t n_basis, const bint is_relative, const Gather* g,
     const Py_ssize_t* entities, double* registers,
 ) noexcept nogil:
@@ -43,7 +43,9 @@ cdef inline void gather_columns(
             )
 
 
-cdef void gather(const Gather* g, const Py_ssize_t* entities, double* registers) noexcept nogil:
+cdef tw_apart gather(
+    const Gather* g, const Py_ssize_t* entities, double* registers
+) noexcept nogil:
     """Give the compiler the sizes of the common fields."""
     cdef Py_ssize_t width = g.width, n_basis = g.n_basis
     registers += g.first * TW_BLOCK

@@ -11,7 +11,7 @@ cdef struct Lookahead:
     Py_ssize_t n_fresh
 
 
-cdef void find_fresh(
+cdef tw_apart find_fresh(
     Lookahead* ahead, const Sink* sink, const int32_t* chosen, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
     """List the nodes of some entities that have not been met lately."""
@@ -53,7 +53,7 @@ cdef inline Py_ssize_t add_fresh(
     return count
 
 
-cdef inline void fetch_values(
+cdef inline tw_inlined fetch_values(
     const Lookahead* ahead, const double* data, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t k
@@ -62,7 +62,9 @@ cdef inline void fetch_values(
         tw_prefetch(data + ahead.fresh[k] * width + width - 1)
 
 
-cdef void fetch_addresses(const Lookahead* ahead, const Sink* sinks, Py_ssize_t n) noexcept nogil:
+cdef tw_apart fetch_addresses(
+    const Lookahead* ahead, const Sink* sinks, Py_ssize_t n
+) noexcept nogil:
     """Ask for the listed nodes' entries in vectors, or for where their rows are in matrices."""
     cdef Py_ssize_t k, i
     for i in range(n):
@@ -74,7 +76,9 @@ cdef void fetch_addresses(const Lookahead* ahead, const Sink* sinks, Py_ssize_t 
                 tw_prefetch(sinks[i].places + 2 * <Py_ssize_t>ahead.fresh[k])
 
 
-cdef void fetch_rows(const Lookahead* ahead, const Sink* sink, Py_ssize_t lane) noexcept nogil:
+cdef tw_apart fetch_rows(
+    const Lookahead* ahead, const Sink* sink, Py_ssize_t lane
+) noexcept nogil:
     """Ask for the share of the listed rows that falls to the group that starts at ``lane``."""
     cdef Py_ssize_t k
     cdef const double* line

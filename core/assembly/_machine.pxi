@@ -28,7 +28,7 @@ cdef struct Machine:
     int failed_check
 
 
-cdef void diagonalise(double* registers) noexcept nogil:
+cdef tw_apart diagonalise(double* registers) noexcept nogil:
     """Jacobi's method on registers 0 to 5 (11, 22, 33, 12, 13, 23); results follow them."""
     cdef double a[3][3]
     cdef double n[3][3]
@@ -76,7 +76,9 @@ cdef void note_failure(Machine* m, int lane, int check) noexcept nogil:
         m.failed_check, m.failed_position = check, position
 
 
-cdef void run_by_lane(Machine* m, const Instruction* i, Py_ssize_t point, double* r) noexcept nogil:
+cdef tw_apart run_by_lane(
+    Machine* m, const Instruction* i, Py_ssize_t point, double* r
+) noexcept nogil:
     """Run one of the rarer instructions, with its result in ``r``."""
     cdef const double* a
     cdef const double* b
@@ -151,7 +153,7 @@ cdef void run_by_lane(Machine* m, const Instruction* i, Py_ssize_t point, double
             )
 
 
-cdef void run_code(
+cdef tw_apart run_code(
     Machine* m, const Instruction* i, Py_ssize_t length, Py_ssize_t point
 ) noexcept nogil:
     cdef tw_vector total[TW_BLOCK_VECTORS]

@@ -3,6 +3,7 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport atan2, copysign, cos, exp, expm1, fabs, log, log1p, pow, sin, sqrt, tanh
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
@@ -11,6 +12,8 @@ import numpy as np
 
 cdef extern from "simd.h" nogil:
     ctypedef double tw_vector
+    ctypedef void tw_inlined
+    ctypedef void tw_apart
     void tw_copy(tw_vector* r, const tw_vector* a)
     void tw_negate(tw_vector* r, const tw_vector* a)
     void tw_reciprocal(tw_vector* r, const tw_vector* a)
@@ -43,6 +46,9 @@ cdef extern from "simd.h" nogil:
     enum:
         TW_BLOCK, TW_GROUP, TW_BLOCK_VECTORS, TW_GROUP_VECTORS, TW_PANEL_VECTORS
 
+cdef object FLOAT64 = np.dtype(np.float64), UINT8 = np.dtype(np.uint8)
+cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
+
 include "_gather.pxi"
 include "_machine.pxi"
 include "_contract.pxi"
@@ -61,8 +67,8 @@ cdef void* address(array, dtype) except? NULL:
     cdef Py_buffer view
     if array is None:
         return NULL
-    if array.dtype != dtype:
-        raise TypeError(f"expected an array of {np.dtype(dtype)}, not of {array.dtype}")
+    if array.dtype is not dtype and array.dtype != dtype:
+        raise TypeError(f"expected an array of {dtype}, not of {array.dtype}")
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
     cdef void* start = view.buf
     PyBuffer_Release(&view)
@@ -71,14 +77,25 @@ cdef void* address(array, dtype) except? NULL:
 
 cdef void* allocate(list keep, Py_ssize_t size) except NULL:
     """Return zeroed memory on a cache line, which lives as long as ``keep``."""
-    keep.append(np.zeros(size + 64, dtype=np.uint8))
-    return <void*>((<size_t>address(keep[len(keep) - 1], np.uint8) + 63) & ~<size_t>63)
+    memory = bytearray(size + 64)
+    keep.append(memory)
+    return <void*>((<size_t>PyByteArray_AS_STRING(memory) + 63) & ~<size_t>63)
 
 
-cdef int describe(Sink* out, sink, slots) except -1:
-    out.slots = <int32_t*>address(slots, np.int32)
-    out.data = <double*>address(sink.data, np.float64)
-    out.nodes = <int32_t*>address(sink.nodes, np.int32)
+cdef const int32_t* spread(list keep, slots) except NULL:
+    """Return where slots start, if each holds the values of a group of entities."""
+    cdef Py_ssize_t k, size = slots.size
+    cdef const int32_t* numbers = <int32_t*>address(slots, INT32)
+    cdef int32_t* starts = <int32_t*>allocate(keep, size * sizeof(int32_t))
+    for k in range(size):
+        starts[k] = numbers[k] * TW_GROUP
+    return starts
+
+
+cdef int describe(Sink* out, sink) except -1:
+    out.slots = <int32_t*>address(sink.slots, INT32)
+    out.data = <double*>address(sink.data, FLOAT64)
+    out.nodes = <int32_t*>address(sink.nodes, INT32)
     if sink.nodes is None:
         out.kind, out.width = STORE, sink.slots.size
     elif sink.rows is None:
@@ -89,9 +106,9 @@ cdef int describe(Sink* out, sink, slots) except -1:
         out.n_rows, out.n_columns, out.n_components, out.width = sink.slots.shape
         out.n_nodes = len(sink.rows.places)
         out.offsets = address(sink.rows.offsets, sink.rows.offsets.dtype)
-        out.places = <int64_t*>address(sink.rows.places, np.int64)
-        out.starts = <int64_t*>address(sink.rows.starts, np.int64)
-        out.cleared = <uint8_t*>address(sink.rows.cleared, np.uint8)
+        out.places = <int64_t*>address(sink.rows.places, INT64)
+        out.starts = <int64_t*>address(sink.rows.starts, INT64)
+        out.cleared = <uint8_t*>address(sink.rows.cleared, UINT8)
     return 0
 
 
@@ -101,7 +118,7 @@ def add_arrays(sink, const double[:, ::1] values):
     cdef Share share = Share(NULL, 0, 0)
     cdef Py_ssize_t entity
     target.cleared = NULL
-    describe(&target, sink, sink.slots)
+    describe(&target, sink)
     with nogil:
         for entity in range(values.shape[0]):
             if target.cleared != NULL:
@@ -109,7 +126,7 @@ def add_arrays(sink, const double[:, ::1] values):
             scatter(&target, share, &entity, NULL, 1, &values[entity, 0], 0)
 
 
-cdef void list_block(
+cdef tw_apart list_block(
     Py_ssize_t* entities, const int32_t* chosen, Py_ssize_t start, Py_ssize_t count
 ) noexcept nogil:
     """List the entities of a block; a short one is filled up with its last."""
@@ -142,39 +159,38 @@ def run(
     cdef Sink* targets = <Sink*>allocate(keep, n_sinks * sizeof(Sink))
     cdef Array* inputs = <Array*>allocate(keep, len(arrays) * sizeof(Array))
     for k, (nodes, data, first, is_relative) in enumerate(gathers):
-        sources[k].nodes = <int32_t*>address(nodes, np.int32)
-        sources[k].data = <double*>address(data, np.float64)
+        sources[k].nodes = <int32_t*>address(nodes, INT32)
+        sources[k].data = <double*>address(data, FLOAT64)
         sources[k].n_basis, sources[k].width, sources[k].first = nodes.shape[1], data.shape[1], first
         sources[k].is_relative = is_relative
     for k, sink in enumerate(sinks):
-        slots = sink.slots * np.int32(TW_GROUP)
-        keep.append(slots)
-        describe(targets + k, sink, slots)
+        describe(targets + k, sink)
+        targets[k].slots = spread(keep, sink.slots)
     for k, array in enumerate(arrays):
         n_rows, n_values, size = array.shape
-        inputs[k].data = <double*>address(array, np.float64)
+        inputs[k].data = <double*>address(array, FLOAT64)
         inputs[k].entity_stride = n_values * size if n_rows > 1 else 0
         inputs[k].point_stride = size if n_values > 1 else 0
 
     cdef Machine m
     cdef Py_ssize_t n_points = tape.table.shape[0]
     m.n_slots, m.table_stride, m.arrays, m.failed_check = tape.n_slots, tape.table.shape[1], inputs, -1
-    m.table = <double*>address(tape.table, np.float64)
+    m.table = <double*>address(tape.table, FLOAT64)
     m.registers = <double*>allocate(keep, tape.n_registers * TW_BLOCK * sizeof(double))
     m.slots = <double*>allocate(keep, m.n_slots * TW_BLOCK * sizeof(double))
-    m.index = <int32_t*>address(index, np.int32)
+    m.index = <int32_t*>address(index, INT32)
     memset(m.entities, 0, sizeof(m.entities))
     memset(m.positions, 0, sizeof(m.positions))
     cdef bint reads_arrays = len(arrays) > 1
     cdef const Instruction* code[4]
     cdef Py_ssize_t lengths[4]
     for k in range(4):
-        code[k], lengths[k] = <Instruction*>address(tape.code[k], np.int32), len(tape.code[k])
+        code[k], lengths[k] = <Instruction*>address(tape.code[k], INT32), len(tape.code[k])
 
     cdef double* results = <double*>allocate(keep, contraction.n_slots * TW_GROUP * sizeof(double))
-    cdef const Step* steps = <Step*>address(contraction.steps, np.int64)
-    cdef const double* matrices = <double*>address(contraction.matrices, np.float64)
-    cdef const int32_t* indices = <int32_t*>address(contraction.indices, np.int32)
+    cdef const Step* steps = <Step*>address(contraction.steps, INT64)
+    cdef const double* matrices = <double*>address(contraction.matrices, FLOAT64)
+    cdef const int32_t* indices = <int32_t*>address(contraction.indices, INT32)
     cdef Py_ssize_t n_steps = len(contraction.steps)
 
     cdef Task* task = NULL if schedule is None else schedule.task_of(thread)

@@ -51,7 +51,7 @@ cdef void clear_from(
     memset(sink.data + start, 0, (starts[node] - start) * 8)
 
 
-cdef void prepare_rows(
+cdef tw_apart prepare_rows(
     const Sink* sink, Share share, const Py_ssize_t* entities, Py_ssize_t count, Py_ssize_t ahead
 ) noexcept nogil:
     """Zero the rows that are needed for the first time: that saves a pass through the matrix."""
@@ -66,7 +66,7 @@ cdef void prepare_rows(
                 clear_from(sink, share, node, ahead)
 
 
-cdef inline void add_block(
+cdef inline tw_inlined add_block(
     const Py_ssize_t n_components, const Py_ssize_t width, double* entry, Py_ssize_t stride,
     const double* values, const int32_t* slots,
 ) noexcept nogil:
@@ -77,7 +77,7 @@ cdef inline void add_block(
         entry += stride
 
 
-cdef inline void add_row(
+cdef inline tw_inlined add_row(
     const Py_ssize_t n_components, const Py_ssize_t width, const Py_ssize_t n_columns,
     const offset_t* offsets, double* row, Py_ssize_t stride, const double* values,
     const int32_t* slots,
@@ -97,7 +97,7 @@ cdef inline void add_row(
         add_block(n_components, width, row + offsets[k] * width, stride, values, slots + k * size)
 
 
-cdef inline void add_matrices(
+cdef inline tw_inlined add_matrices(
     const Py_ssize_t n_components, const Py_ssize_t width, const Py_ssize_t n_rows,
     const Py_ssize_t n_columns, const offset_t* all_offsets, const Sink* sink, Share share,
     const Py_ssize_t* entities, Py_ssize_t count, const double* values, Py_ssize_t step,
@@ -131,7 +131,7 @@ cdef inline void add_matrices(
         values += step
 
 
-cdef void add_short_rows(
+cdef tw_apart add_short_rows(
     const Sink* s, Share share, const Py_ssize_t* entities, Py_ssize_t count, const double* values,
     Py_ssize_t step,
 ) noexcept nogil:
@@ -169,7 +169,7 @@ cdef void add_short_rows(
         add_matrices(s.n_components, s.width, m, n, offsets, s, share, entities, count, values, step)
 
 
-cdef inline void add_vectors(
+cdef inline tw_inlined add_vectors(
     const Py_ssize_t width, const Py_ssize_t n_rows, const Sink* sink, Share share,
     const Py_ssize_t* entities, Py_ssize_t count, const double* values, Py_ssize_t step,
 ) noexcept nogil:
@@ -213,7 +213,7 @@ cdef void add_to_vector(
         add_vectors(s.width, s.n_rows, s, share, entities, count, values, step)
 
 
-cdef void scatter(
+cdef tw_apart scatter(
     const Sink* s, Share share, const Py_ssize_t* entities, const int32_t* index,
     Py_ssize_t count, const double* values, Py_ssize_t step,
 ) noexcept nogil:

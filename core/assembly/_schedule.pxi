@@ -82,12 +82,12 @@ cdef class Schedule:
     cdef int describe_rows(self, nodes, survey) except -1:
         cdef Py_ssize_t k, size = MIN_LISTED + self.grain
         cdef int32_t* room = <int32_t*>allocate(self.keep, self.n_tasks * size * sizeof(int32_t))
-        self.nodes, self.width = <int32_t*>address(nodes, np.int32), nodes.shape[1]
-        self.firsts = <int32_t*>address(survey.firsts, np.int32)
-        self.reach = <int32_t*>address(survey.reach, np.int32)
-        self.borders = <int64_t*>address(survey.borders, np.int64)
+        self.nodes, self.width = <int32_t*>address(nodes, INT32), nodes.shape[1]
+        self.firsts = <int32_t*>address(survey.firsts, INT32)
+        self.reach = <int32_t*>address(survey.reach, INT32)
+        self.borders = <int64_t*>address(survey.borders, INT64)
         for k in range(self.n_tasks):
-            self.origins[k].beyond = <int32_t*>address(survey.beyond[k], np.int32)
+            self.origins[k].beyond = <int32_t*>address(survey.beyond[k], INT32)
             self.origins[k].n_beyond, self.tasks[k].room = len(survey.beyond[k]), room + k * size
         return 0
 

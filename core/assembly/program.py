@@ -56,6 +56,11 @@ class Program:
     slots: tuple[NDArray[np.int32], ...]
 
     @cached_property
+    def nonzero(self) -> tuple[int, ...]:
+        """The numbers of the results that can differ from zero."""
+        return tuple(k for k, slots in enumerate(self.slots) if slots.any())
+
+    @cached_property
     def work(self) -> int:
         """About how many operations an entity takes."""
         _, before, per_point, after = map(len, self.tape.code)

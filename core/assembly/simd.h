@@ -15,12 +15,18 @@ typedef double tw_vector __attribute__((vector_size(8 * TW_WIDTH), aligned(8), m
 #  define tw_pin(pointer) __asm__("" : "+r"(pointer))
 /* Asks for a cache line. GCC drops a function that does nothing else, unless there is an asm. */
 #  define tw_prefetch(pointer) do { __builtin_prefetch(pointer); __asm__ volatile(""); } while (0)
+/* Stand for `void` as the result of a function that must be inlined, or must not. GCC's own choice
+   shifts with any edit to a module, and then some forms take 15% to 20% longer. */
+#  define tw_inlined __attribute__((always_inline)) void
+#  define tw_apart __attribute__((noinline)) void
 #else
 #  define TW_WIDTH 1
 typedef double tw_vector;
 #  define TW_UNROLLED
 #  define tw_pin(pointer) ((void)0)
 #  define tw_prefetch(pointer) ((void)0)
+#  define tw_inlined void
+#  define tw_apart void
 #endif
 
 #if defined(__GNUC__) && defined(__x86_64__)

@@ -205,11 +205,11 @@ class WeakSystem:
                 assert request.test is not None
                 row, nodes = self._row(form.variable(request.test)), kernel.nodes[request.test[:2]]
                 sinks = []
-                for trial, slots in zip(request.trials, program.slots, strict=True):
-                    if slots.any():
-                        column = self._numbers[form.variable(trial).name]
-                        coupling = Coupling(row, column, nodes, kernel.nodes[trial[:2]])
-                        sinks.append(Sink(slots, data, nodes, sparsity.rows(coupling)))
+                for k in program.nonzero:
+                    trial = request.trials[k]
+                    column = self._numbers[form.variable(trial).name]
+                    coupling = Coupling(row, column, nodes, kernel.nodes[trial[:2]])
+                    sinks.append(Sink(program.slots[k], data, nodes, sparsity.rows(coupling)))
                 if sinks:
                     kernel.run(program, sinks, self.threads)
         found = [entry for term, mode in others for entry in self._element_matrices(term, mode)]
