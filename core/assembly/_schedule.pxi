@@ -14,6 +14,11 @@ cdef enum:
 cdef enum:
     MOST_LEAD = 2
 
+# A thread holds one part in so many of what it has left, which none may take over. It can then
+# zero those rows in long runs.
+cdef enum:
+    HELD_PARTS = 8
+
 cdef struct Stretch:
     # Entities from a list, or with none, a range. `share` has the nodes that are the thread's
     # whatever is taken over later; unless it is `mixed`, the entities have no others.
@@ -29,9 +34,9 @@ cdef struct Origin:
 
 cdef struct Task:
     # The grains from `first` to `last`, in which the entity `next` is the first not handed out.
-    # Until that is past them, another thread may lower `last`; so both need the lock, as does the
-    # count of all entities that the thread was given, from which its speed is judged.
-    Py_ssize_t first, last, next, done
+    # Another thread may lower `last` as far as `held`; so these need the lock, as does the count
+    # of all entities that the thread was given, from which its speed is judged.
+    Py_ssize_t first, held, last, next, done
     PyThread_type_lock lock
     # The range that this one was cut from. Its border is sought in the rest of that, from the
     # grain `scan` on, and then in that range's border.
@@ -65,7 +70,8 @@ cdef class Schedule:
         for k in range(self.n_tasks):
             task = self.tasks + k
             task.first, task.last = shares.cuts[k], shares.cuts[k + 1]
-            task.next, task.origin = task.first * self.grain, self.origins + k
+            task.held, task.next = task.first, task.first * self.grain
+            task.origin = self.origins + k
             self.origins[k].last = task.last
             task.lock = PyThread_allocate_lock()
             if task.lock == NULL:
@@ -115,20 +121,29 @@ cdef class Schedule:
         return True
 
     cdef bint from_range(self, Task* task, Stretch* out) noexcept nogil:
+        """Hand out up to a batch, whose blocks are all mixed or all not."""
         PyThread_acquire_lock(task.lock, WAIT_LOCK)
-        cdef Py_ssize_t start = task.next, k
-        cdef Py_ssize_t stop = min(start + self.batch, task.last * self.grain, self.n_entities)
-        task.next, task.done = max(start, stop), task.done + max(stop - start, 0)
+        cdef Py_ssize_t start = task.next, stop = start, end
+        cdef Py_ssize_t limit = min(start + self.batch, task.last * self.grain, self.n_entities)
+        cdef bint mixed = start < limit and self.is_mixed(task, start, limit)
+        while stop < limit and self.is_mixed(task, stop, limit) == mixed:
+            stop = min(stop + TW_BLOCK, limit)
+        end = min((stop + self.grain - 1) // self.grain, task.last)
+        task.held = max(task.held, end + (task.last - end) // HELD_PARTS)
+        task.next, task.done = stop, task.done + stop - start
         PyThread_release_lock(task.lock)
-        if start >= stop:
-            return False
-        cdef Py_ssize_t end = (stop - 1) // self.grain + 1
-        cdef Share share = Share(self.firsts, task.first, end - task.first)
-        out[0] = Stretch(NULL, start, stop, share, False)
-        if self.reach != NULL:
-            for k in range(start // self.grain, end):
-                out.mixed |= self.reach[k] < task.first
-        return True
+        cdef Share share = Share(self.firsts, task.first, task.held - task.first)
+        out[0] = Stretch(NULL, start, stop, share, mixed)
+        return start < stop
+
+    cdef inline bint is_mixed(self, Task* task, Py_ssize_t start, Py_ssize_t limit) noexcept nogil:
+        """Whether the block that starts at an entity may have nodes from before a task's range."""
+        cdef Py_ssize_t k = start // self.grain
+        while self.reach != NULL and k * self.grain < min(start + TW_BLOCK, limit):
+            if self.reach[k] < task.first:
+                return True
+            k += 1
+        return False
 
     cdef bint from_border(self, Task* task, Stretch* out) noexcept nogil:
         """List later entities that add to the rows of a task whose range is done."""
@@ -176,8 +191,7 @@ cdef class Schedule:
 
     cdef Py_ssize_t even_cut(self, const Task* task, Task* taker) noexcept nogil:
         """Return the grain at which to cut a task, so that it ends together with the taker."""
-        cdef Py_ssize_t low = min((task.next + self.grain - 1) // self.grain, task.last)
-        cdef Py_ssize_t high = task.last, cut
+        cdef Py_ssize_t low = task.held, high = task.last, cut
         while low < high:
             cut = (low + high) // 2
             if self.kept(task, cut) < self.given(task, cut, taker):
@@ -208,6 +222,6 @@ cdef class Schedule:
         other.last = cut
         PyThread_release_lock(other.lock)
         PyThread_acquire_lock(task.lock, WAIT_LOCK)
-        task.first, task.last, task.next = cut, last, cut * self.grain
+        task.first, task.held, task.last, task.next = cut, cut, last, cut * self.grain
         task.origin, task.scan, task.n_searched = origin, 0, 0
         PyThread_release_lock(task.lock)

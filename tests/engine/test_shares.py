@@ -97,6 +97,26 @@ def test_one_cut_evens_out_two_threads_of_steady_speeds(speeds):
     assert max(clocks) - min(clocks) < 2 * 256
 
 
+def test_only_blocks_that_reach_before_a_range_are_mixed():
+    n = 40_000
+    nodes = (np.arange(n)[:, None] + [0, 1]).astype(np.int32)
+    strays = np.arange(21_000, n, 1000)
+    nodes[strays, 0] = 0
+    taken, _ = play(split_by_rows(nodes, n + 1, 2), [1, 1], batch=480)
+    mixed = {k for thread, entities, _, is_mixed in taken if thread and is_mixed for k in entities}
+    assert mixed >= set(strays)
+    assert len(mixed) <= 96 * (len(strays) + 1)
+
+
+def test_a_thread_that_stalls_holds_a_small_part_of_its_range():
+    n = 64_000
+    schedule = machine.kernels.Schedule(split(n, 2), 96)
+    _, held, _ = schedule.take(1)
+    taken = [k for found in iter(lambda: schedule.take(0), None) for k in found[0]]
+    assert n / 20 < len(held) * 32 < n / 10
+    assert sorted(taken) == [k for k in range(n) if k // 32 not in held]
+
+
 def test_an_unknown_thread_is_refused():
     with pytest.raises(IndexError, match="no thread 2"):
         machine.kernels.Schedule(split(100, 2), 1).take(2)
