@@ -220,6 +220,18 @@ def corner_places(
     return result
 
 
+cdef extern from * nogil:
+    """
+    #if defined(__GNUC__)
+    #  define one_at_a_time() __asm__ volatile("")
+    #else
+    #  define one_at_a_time() ((void)0)
+    #endif
+    """
+    # Keeps a loop from being vectorised, which for a few points costs more than it saves.
+    void one_at_a_time()
+
+
 cdef inline void combine(
     const Py_ssize_t dim, const Py_ssize_t n_node, Py_ssize_t n_point, const double* coors,
     const int32_t* nodes, const double* table, double* out,
@@ -231,6 +243,7 @@ cdef inline void combine(
         for d in range(dim):
             points[j][d] = coors[nodes[j] * dim + d]
     for q in range(n_point):
+        one_at_a_time()
         total[0] = total[1] = total[2] = 0
         for j in range(n_node):
             for d in range(dim):

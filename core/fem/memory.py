@@ -94,8 +94,11 @@ def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArra
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Return an array like `numpy.zeros`. A large one does not own its data."""
-    found = _allocate(shape, dtype)
-    return np.zeros(shape, dtype) if found is None else found
+    if (found := _allocate(shape, dtype)) is None:
+        found = np.zeros(shape, dtype)
+        if found.nbytes < _LARGE:  # A fresh page that is read before it is written is got twice.
+            found.reshape(-1)[:: max(mmap.PAGESIZE // found.itemsize, 1)] = 0
+    return found
 
 
 def copy(array: NDArray[Any], dtype: DTypeLike | None = None) -> NDArray[Any]:

@@ -101,6 +101,13 @@ class Numbering:
         start, size = self._dense[dim]
         return entities if (start, size) == (0, 1) else entities * size + start
 
+    def _write_firsts(self, dim: int, entities: Indices, out: Indices) -> None:
+        start, size = self._dense.get(dim, (0, 0))
+        if start and size == 1:  # With no temporary, whose fresh memory would take longer.
+            np.add(entities, start, out=out)
+        else:
+            out[...] = self._firsts(dim, entities)
+
     def covers(self, elements: Elements, basis: Basis) -> NDArray[np.bool_]:
         """Tell which of some elements have all their nodes in the field."""
         inside = np.ones(len(elements), dtype=bool)
@@ -112,12 +119,17 @@ class Numbering:
         """Return the (n, n_basis) nodes of elements that the field covers."""
         nodes = None
         for dim, size, group in self._groups(elements, basis):
-            firsts = self._firsts(dim, self._entities(elements, dim, group))
+            entities = self._entities(elements, dim, group)
             columns = [column for share in group for column in share.columns.tolist()]
-            if dim != self.top and size == 1 and columns == list(range(basis.n_basis)):
-                return np.ascontiguousarray(firsts)
+            is_single = dim != self.top and size == 1
+            if is_single and columns == list(range(basis.n_basis)):
+                return np.ascontiguousarray(self._firsts(dim, entities))
             if nodes is None:  # Not before it is needed, since its pages are got at once.
                 nodes = memory.empty((len(elements), basis.n_basis), np.int32)
+            if is_single and columns == list(range(columns[0], columns[-1] + 1)):
+                self._write_firsts(dim, entities, nodes[:, columns[0] : columns[-1] + 1])
+                continue
+            firsts = self._firsts(dim, entities)
             if dim == self.top:
                 nodes[:, columns or slice(None)] = firsts + np.arange(size, dtype=np.int32)
             elif size > 1:
@@ -125,8 +137,6 @@ class Numbering:
                     corners = [elements.vertices[vertex] for vertex in share.vertices]
                     ranks = share.ranks(elements.mesh_nodes[:, corners])
                     nodes[:, share.columns] = first[:, None] + ranks
-            elif columns == list(range(columns[0], columns[0] + len(columns))):
-                nodes[:, columns[0] : columns[-1] + 1] = firsts
             else:
                 nodes[:, columns] = firsts
         assert nodes is not None
