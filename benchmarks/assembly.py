@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import os
 import sys
 from functools import partial
 from statistics import median_low
@@ -45,6 +46,8 @@ def first_assembly(case: Any) -> float:
 
 def measure(library: str, name: str, files: list[str]) -> dict[str, float]:
     """Time a library in this process. The first mesh pays for imports and compiling."""
+    if hasattr(os, "sched_setaffinity"):  # Shared cores differ in speed, so all get the same one.
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     assembler = importlib.import_module(f"benchmarks.adapters.{library}").Assembler
     for file in files:
         x, cells = meshes.load(file)
