@@ -122,7 +122,8 @@ class WeakSystem:
     @on_own_threads
     def residual(self, term_mode: TermMode = None, select: Select = None) -> NDArray[Any]:
         """Return the residual at the variables' present values."""
-        out = np.full(self._first[-1], 0, self.dtype)  # Pages of `zeros` would be got twice.
+        # `np.zeros` would get fresh pages twice, and `memory.zeros` would never reuse large ones.
+        out = np.full(self._first[-1], 0, self.dtype)
         forms, others = self._split(term_mode, select, False)
         for form in forms:
             self._add_vectors(form, form.kernels, out)
