@@ -18,6 +18,20 @@ def mark(const int[:, :] indices, unsigned char[::1] marked):
                 marked[indices[row, column]] = 1
 
 
+def write_columns(const int[:, ::1] numbers, int shift, int[:, ::1] out, Py_ssize_t first):
+    """Put ``numbers + shift`` into the columns from ``first`` on. NumPy is slow at short rows."""
+    cdef Py_ssize_t row, k, width = numbers.shape[1]
+    cdef const int* source
+    cdef int* target
+    if numbers.shape[0] != out.shape[0] or not 0 <= first <= out.shape[1] - width:
+        raise ValueError("The numbers do not fit the columns.")
+    with nogil:
+        for row in range(numbers.shape[0]):
+            source, target = &numbers[row, 0], &out[row, first]
+            for k in range(width):
+                target[k] = source[k] + shift
+
+
 cdef inline void place_element(
     const Py_ssize_t dim, const Py_ssize_t n_corners, Py_ssize_t n_nodes, const int* nodes,
     const int* corners, const double* weights, const double* source, unsigned char* done,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from termwise.fem import memory
+
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
 
@@ -34,7 +36,7 @@ cdef class Numbering:
         self.width = width
         self.capacity = min(capacity, INT32_MAX - 1)
         self.mask = (1 << max(int(capacity).bit_length() - 1, 1)) - 1
-        self.heads = np.zeros(self.mask + 1, np.int32)
+        self.heads = memory.with_pages(np.zeros(self.mask + 1, np.int32))
         self.records = np.empty((self.capacity + 1) * (width + 1), np.int32)
 
     def number(self, const int32_t[:, ::1] nodes, const int32_t[:, ::1] local, bint add):
@@ -44,7 +46,7 @@ cdef class Numbering:
         """
         if local.shape[1] != self.width:
             raise ValueError("The entities have another width than the numbering.")
-        result = np.empty((nodes.shape[0], local.shape[0]), np.int32)
+        result = memory.empty((nodes.shape[0], local.shape[0]), np.int32)
         if not result.size:
             return result
         cdef int32_t[:, ::1] out = result

@@ -26,6 +26,8 @@ from termwise.fem import threads
 PIECE = 2**21
 #: Smaller arrays are left to NumPy, which gives them small pages, often ones that it has already.
 _LARGE = 2 * PIECE
+#: From so many bytes, asking for all small pages in one call is quicker than touching each.
+_MIDDLE = 2**17
 #: From so many bytes, clearing a whole huge page is quicker than getting small ones.
 _WORTH_A_PIECE = PIECE // 4
 #: Seconds for a piece. Small pages take about this long, so a huge one that is quicker is kept to.
@@ -89,16 +91,22 @@ def _is_offered() -> bool:
 def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Return an array like `numpy.empty`. A large one does not own its data."""
     found = _allocate(shape, dtype)
-    return np.empty(shape, dtype) if found is None else found
+    return with_pages(np.empty(shape, dtype)) if found is None else found
 
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Return an array like `numpy.zeros`. A large one does not own its data."""
-    if (found := _allocate(shape, dtype)) is None:
-        found = np.zeros(shape, dtype)
-        if found.nbytes < _LARGE:  # A fresh page that is read before it is written is got twice.
-            found.reshape(-1)[:: max(mmap.PAGESIZE // found.itemsize, 1)] = 0
-    return found
+    found = _allocate(shape, dtype)
+    return with_pages(np.zeros(shape, dtype)) if found is None else found
+
+
+def with_pages(array: NDArray[Any]) -> NDArray[Any]:
+    """Get the pages of a new array of middle size, which is to be written in full; return it."""
+    if _MIDDLE <= array.nbytes < _LARGE and _is_offered():
+        address = array.__array_interface__["data"][0]
+        gap = -address % mmap.PAGESIZE
+        _madvise()(address + gap, array.nbytes - gap, _POPULATE_WRITE)  # Only time is at stake.
+    return array
 
 
 def copy(array: NDArray[Any], dtype: DTypeLike | None = None) -> NDArray[Any]:

@@ -87,8 +87,11 @@ class Numbering:
             total = mesh.n_el if dim == self.top else mesh.n_nod
         else:
             total = self.domain.topology.entities(dim).count
-        if dim == 0 < self.top and len(mesh.blocks) == 1 and entities is mesh.blocks[0].nodes:
+        is_all = dim < self.top and len(mesh.blocks) == 1
+        if is_all and dim == 0 and entities is mesh.blocks[0].nodes:
             marked = self.domain.topology.is_vertex.view(np.uint8)
+        elif is_all and dim and entities is self.domain.topology.entities(dim).of_block[0]:
+            marked = np.ones(total, dtype=np.uint8)
         else:
             marked = np.zeros(total, dtype=np.uint8)
             threads.in_slices(lambda some: _nodes.mark(entities[some], marked), *entities.shape)
@@ -101,12 +104,11 @@ class Numbering:
         start, size = self._dense[dim]
         return entities if (start, size) == (0, 1) else entities * size + start
 
-    def _write_firsts(self, dim: int, entities: Indices, out: Indices) -> None:
+    def _write_firsts(self, dim: int, entities: Indices, out: Indices, column: int) -> None:
         start, size = self._dense.get(dim, (0, 0))
-        if start and size == 1:  # With no temporary, whose fresh memory would take longer.
-            np.add(entities, start, out=out)
-        else:
-            out[...] = self._firsts(dim, entities)
+        if size != 1:  # Otherwise there is no temporary, whose fresh memory would take longer.
+            entities, start = self._firsts(dim, entities), 0
+        _nodes.write_columns(np.ascontiguousarray(entities, np.int32), start, out, column)
 
     def covers(self, elements: Elements, basis: Basis) -> NDArray[np.bool_]:
         """Tell which of some elements have all their nodes in the field."""
@@ -127,7 +129,7 @@ class Numbering:
             if nodes is None:  # Not before it is needed, since its pages are got at once.
                 nodes = memory.empty((len(elements), basis.n_basis), np.int32)
             if is_single and columns == list(range(columns[0], columns[-1] + 1)):
-                self._write_firsts(dim, entities, nodes[:, columns[0] : columns[-1] + 1])
+                self._write_firsts(dim, entities, nodes, columns[0])
                 continue
             firsts = self._firsts(dim, entities)
             if dim == self.top:

@@ -14,6 +14,7 @@ from termwise.assembly.kernel import Kernel
 from termwise.assembly.sinks import Sink, as_doubles, check_nodes
 from termwise.assembly.sparsity import Coupling, Sparsity
 from termwise.errors import EquationError, TermError, suggest
+from termwise.fem import memory
 from termwise.fem.threads import on_own_threads
 from termwise.forms.arguments import Coefficient, Same, VariableArgument
 from termwise.forms.arrays import Contribution, array_slots, contributions, numpy_arguments
@@ -123,7 +124,8 @@ class WeakSystem:
     def residual(self, term_mode: TermMode = None, select: Select = None) -> NDArray[Any]:
         """Return the residual at the variables' present values."""
         # `np.zeros` would get fresh pages twice, and `memory.zeros` would never reuse large ones.
-        out = np.full(self._first[-1], 0, self.dtype)
+        out = memory.with_pages(np.empty(self._first[-1], self.dtype))
+        out.fill(0)
         forms, others = self._split(term_mode, select, False)
         for form in forms:
             self._add_vectors(form, form.kernels, out)

@@ -14,7 +14,9 @@ from termwise.fem import Field, memory
 PIECE = memory.PIECE
 
 
-@pytest.mark.parametrize("size", [0, 5, 2 * PIECE - 16, 2 * PIECE, 2 * PIECE + 16, 7 * PIECE // 2])
+@pytest.mark.parametrize(
+    "size", [0, 5, PIECE // 16, 2 * PIECE - 16, 2 * PIECE, 2 * PIECE + 16, 7 * PIECE // 2]
+)
 @pytest.mark.parametrize("dtype", [np.uint8, np.int32, float, complex])
 def test_arrays_are_like_those_of_numpy(size, dtype):
     count = size // np.dtype(dtype).itemsize
