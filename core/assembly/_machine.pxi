@@ -2,12 +2,16 @@
 
 cdef enum:
     COPY, NEGATE, SUM, DIFFERENCE, PRODUCT, MINUS_PRODUCT, ADD, SUBTRACT, ADD_PRODUCT,
-    SUBTRACT_PRODUCT, MULTIPLY, MINUS_MULTIPLY, OUTPUT, INTERPOLATE, LOAD, CHECK, CHECK_LESS, EIGEN,
-    RECIPROCAL, RECIPROCAL_OR_ZERO, SQRT, LESS, LESS_EQUAL, WHERE, POWER, POWER_OR_ZERO, ARCTAN2,
-    EXP, EXPM1, LOG, LOG1P, SIN, COS, TANH
+    SUBTRACT_PRODUCT, MULTIPLY, MINUS_MULTIPLY, SCALE, ADD_SCALED, OUTPUT, INTERPOLATE, LOAD, CHECK,
+    CHECK_LESS, EIGEN, RECIPROCAL, RECIPROCAL_OR_ZERO, SQRT, LESS, LESS_EQUAL, WHERE, POWER,
+    POWER_OR_ZERO, ARCTAN2, EXP, EXPM1, LOG, LOG1P, SIN, COS, TANH
 
 cdef struct Instruction:
     int32_t op, result, a, b, c
+
+cdef union Single:
+    float value
+    uint32_t bits
 
 cdef struct Array:
     const double* data
@@ -70,6 +74,33 @@ cdef tw_apart diagonalise(double* registers) noexcept nogil:
                 x[(9 + 3 * p + q) * TW_BLOCK] = n[p][q]
 
 
+cdef tw_apart power_of_thirds(double* r, const double* x, int thirds) noexcept nogil:
+    """Raise numbers from 1e-30 to 1e30 to a power of thirds, with an error of a few roundings.
+
+    Unlike ``pow``, Newton's method for the reciprocal of the cube root runs on vectors.
+    """
+    cdef double roots[TW_BLOCK]
+    cdef Single guess
+    cdef double y
+    cdef int l, _step, whole = (thirds + 2) // 3 if thirds > 0 else -(-thirds // 3)
+    for l in range(TW_BLOCK):  # A third of the exponent's bits is within 4% of the root.
+        guess.value = <float>x[l]
+        guess.bits = 0x54A2FA8CU - guess.bits // 3U
+        roots[l] = guess.value
+    for _step in range(4):
+        for l in range(TW_BLOCK):
+            y = roots[l]
+            roots[l] = y + y * (1.0 / 3.0) * (1.0 - (x[l] * y) * (y * y))
+    for l in range(TW_BLOCK):
+        r[l] = roots[l] * (roots[l] if 3 * whole - thirds == 2 else 1.0)
+    for _step in range(whole):
+        for l in range(TW_BLOCK):
+            r[l] *= x[l]
+    for _step in range(-whole):
+        for l in range(TW_BLOCK):
+            r[l] /= x[l]
+
+
 cdef void note_failure(Machine* m, int lane, int check) noexcept nogil:
     cdef Py_ssize_t position = m.index[m.entities[lane]]
     if m.failed_check < 0 or position < m.failed_position:
@@ -114,7 +145,6 @@ cdef tw_apart run_by_lane(
             if not a[l] < b[l]:
                 note_failure(m, l, i.c)
         return
-    c = m.registers + <Py_ssize_t>i.c * TW_BLOCK
     if op == EIGEN:
         diagonalise(m.registers)
         memset(r, 0, TW_BLOCK * sizeof(double))
@@ -133,14 +163,15 @@ cdef tw_apart run_by_lane(
         for l in range(TW_BLOCK):
             r[l] = 1.0 if a[l] <= b[l] else 0.0
     elif op == WHERE:
+        c = m.registers + <Py_ssize_t>i.c * TW_BLOCK
         for l in range(TW_BLOCK):
             r[l] = b[l] if a[l] != 0 else c[l]
-    elif op == POWER:
+    elif op == POWER or op == POWER_OR_ZERO:
+        if i.c:
+            power_of_thirds(r, a, i.c)
         for l in range(TW_BLOCK):
-            r[l] = pow(a[l], b[l])
-    elif op == POWER_OR_ZERO:
-        for l in range(TW_BLOCK):
-            r[l] = 0.0 if a[l] == 0 and b[l] < 0 else pow(a[l], b[l])
+            if not (i.c and 1e-30 < a[l] < 1e30):
+                r[l] = 0.0 if op == POWER_OR_ZERO and a[l] == 0 and b[l] < 0 else pow(a[l], b[l])
     elif op == ARCTAN2:
         for l in range(TW_BLOCK):
             r[l] = atan2(a[l], b[l])
@@ -183,6 +214,12 @@ cdef tw_apart run_code(
             tw_product(total, total, a)
         elif op == MINUS_MULTIPLY:
             tw_minus_product(total, total, a)
+        elif op == SCALE:
+            factor = i.c * (<double*>b)[0]
+            tw_scale(total, a, factor)
+        elif op == ADD_SCALED:
+            factor = i.c * (<double*>b)[0]
+            tw_add_scaled(total, a, factor)
         elif op == ADD:
             tw_sum(total, total, a)
         elif op == SUBTRACT:
@@ -198,13 +235,12 @@ cdef tw_apart run_code(
         elif op == RECIPROCAL:
             tw_reciprocal(total, a)
         elif op == INTERPOLATE:
-            factor = table[i.b]
-            tw_scale(total, a, factor)
-            for k in range(1, i.c):
-                a += TW_BLOCK_VECTORS
+            tw_clear(total)
+            for k in range(i.c):
                 factor = table[i.b + k]
                 if factor != 0:
                     tw_add_scaled(total, a, factor)
+                a += TW_BLOCK_VECTORS
         elif op == OUTPUT:
             a = <tw_vector*>m.slots + (i.a + point) * TW_GROUP_VECTORS
             tw_to_groups(a, total, stride)

@@ -14,6 +14,7 @@ cdef extern from "simd.h" nogil:
     ctypedef double tw_vector
     ctypedef void tw_inlined
     ctypedef void tw_apart
+    void tw_clear(tw_vector* r)
     void tw_copy(tw_vector* r, const tw_vector* a)
     void tw_negate(tw_vector* r, const tw_vector* a)
     void tw_reciprocal(tw_vector* r, const tw_vector* a)
@@ -37,6 +38,7 @@ cdef extern from "simd.h" nogil:
         double* r, double* s, Py_ssize_t back, const double* a, const double* b, const double* c,
         const double* d,
     )
+    void tw_add_pair(double* r, const double* a, const double* b)
     bint tw_all_less(const tw_vector* a, const tw_vector* b)
     uint32_t tw_four_bytes(const uint8_t* at)
     void tw_pin(const void* pointer)

@@ -169,28 +169,36 @@ cdef tw_apart add_short_rows(
         add_matrices(s.n_components, s.width, m, n, offsets, s, share, entities, count, values, step)
 
 
+cdef inline tw_inlined add_to_node(
+    const Py_ssize_t width, double* entry, const double* values, const int32_t* slots
+) noexcept nogil:
+    cdef Py_ssize_t k = 0
+    while k + 1 < width:
+        tw_add_pair(entry + k, values + slots[k], values + slots[k + 1])
+        k += 2
+    if k < width:
+        entry[k] += values[slots[k]]
+
+
 cdef inline tw_inlined add_vectors(
     const Py_ssize_t width, const Py_ssize_t n_rows, const Sink* sink, Share share,
     const Py_ssize_t* entities, Py_ssize_t count, const double* values, Py_ssize_t step,
 ) noexcept nogil:
-    cdef Py_ssize_t lane, i, k, node
+    cdef Py_ssize_t lane, i
     cdef const int32_t* slots = sink.slots
     cdef const int32_t* all_nodes = sink.nodes
     cdef const int32_t* nodes
     cdef double* data = sink.data
     for lane in range(count):
         nodes = all_nodes + entities[lane] * n_rows
+        tw_pin(values)
         if share.firsts == NULL:
             for i in range(n_rows):
-                node = nodes[i]
-                for k in range(width):
-                    data[node * width + k] += values[slots[i * width + k]]
+                add_to_node(width, data + nodes[i] * width, values, slots + i * width)
         else:
             for i in range(n_rows):
-                node = nodes[i]
-                if owns(share, node):
-                    for k in range(width):
-                        data[node * width + k] += values[slots[i * width + k]]
+                if owns(share, nodes[i]):
+                    add_to_node(width, data + nodes[i] * width, values, slots + i * width)
         values += step
 
 

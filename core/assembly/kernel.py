@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from termwise.assembly import machine
 from termwise.assembly.inputs import ACTUAL_MESH, Space
 from termwise.assembly.program import Expression, Program, Request
-from termwise.assembly.pullback import Layout, Table
+from termwise.assembly.pullback import Layout, Table, tidy
 from termwise.assembly.shares import split, split_by_rows
 from termwise.assembly.sinks import Sink, check_nodes, is_scattered
 from termwise.errors import FieldError, InadmissibleStateError
@@ -47,13 +47,13 @@ class Kernel:
         if source < 0:
             mesh = side.domain.mesh
             nodes = side.take(mesh.blocks[side.block].nodes)
-            table = Table(_tidy(side.table()), mesh.dim)
+            table = Table(tidy(side.table()), mesh.dim)
         else:
             data = self.expression.data
             found = data.tabulate(source, side)
             grid = getattr(found.basis, "nodes", None)
             nodes = found.nodes
-            table = Table(_tidy(found.table), data.width(source), found.tangential, grid)
+            table = Table(tidy(found.table), data.width(source), found.tangential, grid)
         n_points, _, n_basis = table.values.shape
         if nodes.shape != (len(self.patch.index), n_basis) or n_points != len(self.patch.weights):
             raise FieldError("A field's nodes and basis table do not fit the entities and rule.")
@@ -120,11 +120,6 @@ class Kernel:
             lead = machine.WORK_PER_THREAD // work
             shares = split_by_rows(sink.nodes, sink.n_nodes(), count, lead)
         return count, machine.kernels.Schedule(shares, machine.WORK_PER_BATCH // work)
-
-
-def _tidy(table: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Set to zero what is zero but for rounding."""
-    return np.where(np.abs(table) > 2e-15 * np.abs(table).max(), table, 0.0)
 
 
 def kernels_of(expression: Expression, measure: Any) -> list[Kernel]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from termwise.assembly.contraction import Block, Contraction, Planner
 from termwise.assembly.derivatives import gradient, jacobian
+from termwise.assembly.fewer_points import with_fewer_points
 from termwise.assembly.graph import Graph, Node, Scalar, fingerprint_of, inputs_of, is_zero
 from termwise.assembly.inputs import ACTUAL_MESH, INITIAL_MESH, Data, FieldInput, Space
 from termwise.assembly.pullback import Entry, Layout, Pullback, mean
@@ -123,6 +124,8 @@ class Expression:
         return tape, dict(zip(results, places, strict=True)), layout
 
     def _compile(self, request: Request, layout: Layout) -> Program:
+        if request.kind != "values":
+            layout = with_fewer_points(layout, self.roots, [x.condition for x in self.checks])
         if (key := (request, layout.tape_key)) in self._tapes:
             tape, outputs = self._tapes[key]
         else:

@@ -55,6 +55,11 @@ class Table:
         return tuple(pairs)
 
 
+def tidy(table: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Set to zero what is zero but for rounding."""
+    return np.where(np.abs(table) > 2e-15 * np.abs(table).max(), table, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """All that a program depends on, of a patch and the fields on it. Nodes have no geometry."""
@@ -71,6 +76,14 @@ class Layout:
         """Whether the Jacobian is the same at all points, on each side."""
         meshes = (table for (source, _), table in self.tables.items() if source < 0)
         return not any(PER_POINT in table.levels[1:] for table in meshes)
+
+    @property
+    def is_inside_simplices(self) -> bool:
+        """Whether the points are in affine simplices, and not on their facets."""
+        if self.points is None or len(self.normals) > 1 or self.normals[0] is not None:
+            return False
+        size = self.points.shape[1] + 1
+        return self.tables[ACTUAL_MESH, 0].values.shape[1:] == (size, size) and self.is_affine
 
     @property
     def shares(self) -> NDArray[np.float64]:

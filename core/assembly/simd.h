@@ -53,6 +53,7 @@ enum {
     do { TW_UNROLLED for (int n = 0; n < (count); n++) statement; } while (0)
 #define TW_LANES(statement) TW_EACH(TW_BLOCK_VECTORS, statement)
 
+#define tw_clear(r) TW_LANES((r)[n] = (tw_vector){0})
 #define tw_copy(r, a) TW_LANES((r)[n] = (a)[n])
 #define tw_negate(r, a) TW_LANES((r)[n] = -(a)[n])
 #define tw_reciprocal(r, a) TW_LANES((r)[n] = 1.0 / (a)[n])
@@ -109,6 +110,14 @@ static inline void tw_rank_sixteen(int* ranks, const int* some, const int* all, 
 #define tw_start_panel(r, x, row, size) TW_PANEL(size, (r)[n] = TW_OUTER(x, row))
 #define tw_add_to_panel(r, x, row, size) TW_PANEL(size, (r)[n] += TW_OUTER(x, row))
 #define tw_copy_panel(r, a, size) TW_PANEL(size, (r)[n] = (a)[n])
+
+/* Adds numbers from two places to two that lie side by side, with one store. */
+#if TW_WIDTH > 1
+typedef double tw_pair __attribute__((vector_size(16), aligned(8), may_alias));
+#  define tw_add_pair(r, a, b) (*(tw_pair*)(r) += (tw_pair){*(a), *(b)})
+#else
+#  define tw_add_pair(r, a, b) ((r)[0] += *(a), (r)[1] += *(b))
+#endif
 
 /* Loads from four places at once: a store costs more than putting a vector together. Unless
    `back` is zero, what lies that far before the target is subtracted. */

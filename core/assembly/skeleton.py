@@ -1,15 +1,15 @@
-"""Computes the linear parts of a residual at a few points of a rule, and not at all of them.
+"""Computes the linear parts of a residual from a few numbers, and not at all points of a rule.
 
-On an affine cell, the gradient of a quadratic field is fixed by its values at four points, its
-skeleton, however many the rule has. So is all that is linear in it, with factors that are constant
-on the cell. Such a value is worked out at the skeleton alone. It is spread to the other points only
-where a nonlinear operation needs it. What is linear to the end is integrated from the skeleton.
+On an affine cell, the gradient of a quadratic field is fixed by four numbers, its skeleton, however
+many points the rule has. So is all that is linear in it, with factors that are constant on the
+cell. Such a value is worked out on the skeleton alone. It is spread to the points only where a
+nonlinear operation needs it. What is linear to the end is integrated from the skeleton.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,35 +37,61 @@ Results = dict[tuple[int, int, int], Scalar]
 _ACCURACY = 2e-14
 
 
-class Skeleton(NamedTuple):
-    """Some points of a rule, and the weights (all points, these) that interpolate between them."""
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """How numbers are read from values at the points, (numbers, points), and the reverse."""
 
-    points: list[int]
+    reading: Floats
     weights: Floats
 
+    def __len__(self) -> int:
+        return len(self.reading)
+
+    def read(self, functions: Floats) -> Floats:
+        """Return the numbers of functions (points, functions); nearly whole ones are made so."""
+        found = self.reading @ functions
+        return np.where(abs(found - found.round()) <= _tolerance(functions), found.round(), found)
+
     def reproduces(self, functions: Floats) -> bool:
-        """Whether functions, given as (points, functions), follow from their values here."""
-        errors = self.weights @ functions[self.points] - functions
-        return bool(np.abs(errors).max() <= _ACCURACY * np.abs(functions).max())
+        """Whether functions follow from their numbers."""
+        errors = self.weights @ self.read(functions) - functions
+        return bool(np.abs(errors).max() <= _tolerance(functions))
 
 
-def find_skeleton(functions: Floats) -> Skeleton | None:
+def _tolerance(functions: Floats) -> float:
+    return _ACCURACY * float(np.abs(functions).max())
+
+
+def skeleton_of_slopes(functions: Floats, points: Floats) -> Skeleton | None:
+    """Take linear functions by their value at the origin and their slopes; None for others.
+
+    Of a nodal basis, few functions have a share in each of these numbers.
+    """
+    weights = np.column_stack([np.ones(len(points)), points])
+    skeleton = Skeleton(np.linalg.pinv(weights), weights)
+    return skeleton if skeleton.reproduces(functions) else None
+
+
+def skeleton_of_points(functions: Floats) -> Skeleton | None:
     """Choose points by pivoted orthogonalisation; None if that takes more than half of them."""
     rest, points = functions.copy(), list[int]()
-    while (sizes := (rest * rest).sum(axis=1)).max() > (_ACCURACY * np.abs(functions).max()) ** 2:
+    while (sizes := (rest * rest).sum(axis=1)).max() > _tolerance(functions) ** 2:
         points.append(int(sizes.argmax()))
         if 2 * len(points) > len(functions):
             return None
         rest -= np.outer(rest @ rest[points[-1]] / sizes.max(), rest[points[-1]])
-    skeleton = Skeleton(points, functions @ np.linalg.pinv(functions[points]))
+    reading = np.equal.outer(points, range(len(functions))).astype(float)
+    skeleton = Skeleton(reading, functions @ np.linalg.pinv(functions[points]))
     return skeleton if skeleton.reproduces(functions) else None
 
 
 def may_have_skeletons(layout: Layout) -> bool:
-    """Whether a layout is that of affine cells, with a rule that has points to spare."""
-    if layout.points is None or len(layout.normals) > 1 or layout.normals[0] is not None:
+    """Whether a layout is that of affine simplices, with points to spare or varying gradients."""
+    if layout.points is None or not layout.is_inside_simplices:
         return False
-    return len(layout.weights) >= 2 * (layout.points.shape[1] + 1) and layout.is_affine
+    varies = any(PER_POINT in table.levels[1:] for table in layout.tables.values())
+    needed = (layout.points.shape[1] + 1) * (1 if varies else 2)
+    return len(layout.weights) >= needed
 
 
 class _Value(NamedTuple):
@@ -102,13 +128,14 @@ class Thinning:
         """Return the same with a layout that has more rows and tables, or None if it is no gain."""
         self._visit([*results.values(), *conditions])
         thin: Results = {}
-        for (column, part, row), result in results.items():
-            value = self._value(result)
-            thin[column, part, row] = value.rest
-            for number, known in value.parts.items():
-                for k, weights in enumerate(self._skeletons[number].weights.T):
-                    functions = weights[:, None] * self._rows[test][row]
-                    thin[column, part, self._add_row(test, (row, number, k), functions)] = known[k]
+        for number, skeleton in enumerate(self._skeletons):
+            for k, weights in enumerate(skeleton.weights.T):  # One by one needs fewest registers.
+                for (column, part, row), result in results.items():
+                    if known := self._value(result).parts.get(number):
+                        functions = weights[:, None] * self._rows[test][row]
+                        added = self._add_row(test, (row, number, k), functions)
+                        thin[column, part, added] = known[k]
+        thin |= {key: self._value(result).rest for key, result in results.items()}
         plain = [self._value(result).plain for result in results.values()]
         if not self._skeletons or self._work(thin.values(), test) >= self._work(plain, test):
             return None
@@ -152,7 +179,7 @@ class Thinning:
             return _Value(plain, whole, whole, {}, bool(varying))
         parts, rest = {}, self._apply(node, [x.rest for x in operands])
         for number in sorted({number for x in varying for number in x.parts}):
-            size = len(self._skeletons[number].points)
+            size = len(self._skeletons[number])
             absent = ([x.whole if node.op == "mul" else 0.0] * size for x in operands)
             columns = (x.parts.get(number, y) for x, y in zip(operands, absent, strict=True))
             parts[number] = [self._apply(node, row) for row in zip(*columns, strict=True)]
@@ -182,10 +209,10 @@ class Thinning:
             return _Value(node, node, node, {}, varies)
         place, known = (key.source, key.side), list[Any]()
         functions = self._rows[place][key.row]
-        for point in self._skeletons[number].points:
-            constant = np.broadcast_to(functions[point], functions.shape)
-            row = self._add_row(place, (key.row, point), constant)
-            known.append(self._graph.input(key._replace(row=row, level=PER_CELL)))
+        for shares in self._skeletons[number].read(functions) + 0.0:  # Which leaves no -0.0.
+            row = self._add_row(place, shares.tobytes(), np.broadcast_to(shares, functions.shape))
+            entry = key._replace(row=row, level=PER_CELL)
+            known.append(self._graph.input(entry) if shares.any() else 0.0)
         return self._cheaper(_Value(node, node, 0.0, {number: known}, True, self._cost(node)))
 
     def _cheaper(self, value: _Value) -> _Value:
@@ -205,12 +232,10 @@ class Thinning:
         if (place, is_derivative) not in self._families:
             table = self._layout.tables[place].values
             functions = (table[:, 1:] if is_derivative else table[:, :1]).reshape(len(table), -1)
-            number = None
-            if own := find_skeleton(functions):
-                alike = (
-                    len(other.points) == len(own.points) and other.reproduces(functions)
-                    for other in self._skeletons
-                )
+            number, points = None, self._layout.points
+            assert points is not None
+            if own := skeleton_of_slopes(functions, points) or skeleton_of_points(functions):
+                alike = (len(x) == len(own) and x.reproduces(functions) for x in self._skeletons)
                 number = [*alike, True].index(True)
                 self._skeletons += [own] * (number == len(self._skeletons))
             self._families[place, is_derivative] = number

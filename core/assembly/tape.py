@@ -31,11 +31,18 @@ from termwise.assembly.pullback import Layout
 Op = IntEnum(
     "Op",
     "copy negate sum difference product minus_product add subtract add_product subtract_product"
-    " multiply minus_multiply output interpolate load check check_less eigen reciprocal"
-    " reciprocal_or_zero sqrt less less_equal where power power_or_zero arctan2 exp expm1 log log1p"
-    " sin cos tanh",
+    " multiply minus_multiply scale add_scaled output interpolate load check check_less eigen"
+    " reciprocal reciprocal_or_zero sqrt less less_equal where power power_or_zero arctan2 exp"
+    " expm1 log log1p sin cos tanh",
     start=0,
 )
+#: The instruction and sign for a product with a uniform factor, which is read once and not by lane.
+_SCALINGS = {
+    Op.product: (Op.scale, 1),
+    Op.minus_product: (Op.scale, -1),
+    Op.add_product: (Op.add_scaled, 1),
+    Op.subtract_product: (Op.add_scaled, -1),
+}
 #: The operands of an eigendecomposition and its results: 3 values, then 3 vectors.
 EIGEN_OPERANDS, EIGEN_RESULTS = 6, 12
 #: Stands among the rows of tables for the share of each point in the weights.
@@ -267,7 +274,8 @@ class _Writer:
                     operands.append((value, position) if negative else operand)
                     if negative:
                         code.append([Op.negate, operands[-1], [operand]])
-                code.append([Op[value.op], value, operands])
+                thirds = _thirds(operands[-1]) if value.op.startswith("power") else 0
+                code.append([Op[value.op], value, operands, thirds])
 
     def _read(self, node: Node) -> list[Any]:
         key = node.data
@@ -287,8 +295,11 @@ class _Writer:
         first = self.n_fixed
         self.n_fixed += len(node.args)
         for register, (operand, negative) in enumerate(self.operands[node], first):
-            copy = [Op.negate if negative else Op.copy, _Fixed(register), [operand]]
-            self.code[self.level[operand]].append(copy)
+            if negative or operand in self.fixed:
+                copy = [Op.negate if negative else Op.copy, _Fixed(register), [operand]]
+                self.code[self.level[operand]].append(copy)
+            else:
+                self.fixed[operand] = register
         return self._interpolate(node, _Fixed(first), (*node.data, 0), len(node.args))
 
     def _mean(self, node: Node) -> None:
@@ -336,14 +347,17 @@ class _Writer:
         for level, code in enumerate(self.code):
             rows, own = [], set()
             for position, (op, result, operands, *numbers) in enumerate(code):
+                if op in _SCALINGS and UNIFORM in (levels := [*map(self.level.get, operands)]):
+                    op, *numbers = _SCALINGS[op]
+                    operands = operands if levels[1] == UNIFORM else operands[::-1]
                 read = [x.register if isinstance(x, _Fixed) else registers[x] for x in operands]
                 for operand in dict.fromkeys(operands):
                     if operand in own and last_read[operand] == (level, position):
                         free.append(registers[operand])
                 if isinstance(result, _Fixed):
                     register = result.register
-                elif result is None or result not in last_read:
-                    register = -1
+                elif result in self.fixed or result not in last_read:
+                    register = self.fixed.get(result, -1)
                 else:
                     if not free:
                         free.append(n_registers)
@@ -368,6 +382,12 @@ class _Fixed(NamedTuple):
     """A register that is not allocated."""
 
     register: int
+
+
+def _thirds(exponent: Any) -> int:
+    """Return how many thirds a small constant exponent has, or 0 if it is whole or no such one."""
+    count = round(3 * exponent) if isinstance(exponent, float) and abs(exponent) < 4 else 0
+    return count if count % 3 and abs(exponent - count / 3) < 5e-16 else 0
 
 
 def _write_sum(code: list[list[Any]], result: Node, summands: Summands) -> None:

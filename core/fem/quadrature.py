@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from termwise.errors import FieldError, suggest
 from termwise.fem.cells import CELLS, ReferenceCell
 from termwise.fem.polynomials import gauss_jacobi
-from termwise.fem.quadrature_tables import TETRAHEDRON, TRIANGLE, Orbit
+from termwise.fem.quadrature_tables import TETRAHEDRON, TETRAHEDRON_14, TRIANGLE, Orbit
 
 Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
 
@@ -159,6 +159,15 @@ def _simplex_rule(cell: ReferenceCell, degree: int) -> Rule:
         return _cone(_simplex_rule(cell.facet_cell(0), degree), degree)
     points, weights = _expand(table[min(known for known in table if known >= degree)])
     return points, weights * cell.volume
+
+
+def shortest_simplex_rule(tdim: int, degree: int) -> Rule:
+    """Return the rule with the fewest points among those known that are exact for a degree."""
+    desc = f"{tdim}_{tdim + 1}"
+    if (tdim, degree) != (3, 5):
+        return _rule(desc, degree, False)
+    points, weights = _expand(TETRAHEDRON_14)
+    return points, weights * CELLS[desc].volume
 
 
 def _expand(orbits: tuple[Orbit, ...]) -> Rule:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from engine_cases import (
     boundary,
     distorted_mesh,
     term_class,
+    value_term,
     variables,
     weak_term,
     whole,
@@ -167,6 +169,26 @@ def test_all_builds_agree(geometry):
     region = whole(distorted_mesh(geometry, 4))
     u, v = variables(region, int(geometry[0]))
     assert_matches_reference(weak_term(lopsided, region, u, v), u)
+
+
+@pytest.mark.parametrize("thirds", [-11, -5, -4, -2, -1, 1, 2, 4, 5, 11])
+@pytest.mark.usefixtures("each_build")
+def test_powers_of_thirds_are_right_to_a_few_roundings(thirds):
+    rng = np.random.default_rng(0)
+    bases = np.r_[rng.uniform(0.5, 8, 400), 10 ** rng.uniform(-60, 60, 400), 1, 1e-30, 1e30]
+    region = whole(distorted_mesh("1_2", len(bases) + 1))
+    u, _ = variables(region, 1, 0)
+    u.set_data(bases)
+    term = value_term(lambda self, u: u ** (thirds / 3), region, u, 0, 1)
+    seen = value_term(lambda self, u: u, region, u, 0, 1).evaluate(mode="qp").ravel()
+    found, in_range = term.evaluate(mode="qp").ravel(), (seen > 1e-30) & (seen < 1e30)
+    exact = [float(Decimal(x) ** (Decimal(thirds) / 3)) for x in seen[in_range]]
+    np.testing.assert_allclose(found[in_range], exact, rtol=8e-16)
+    np.testing.assert_allclose(found[~in_range], seen[~in_range] ** (thirds / 3), rtol=4e-16)
+    u.set_data(np.resize([0.0, -1.0], len(bases)))
+    found = term.evaluate(mode="qp").ravel()
+    assert np.isnan(found).sum() == len(bases) // 2
+    assert set(found[~np.isnan(found)]) == {0 if thirds > 0 else np.inf}
 
 
 def test_a_build_that_cannot_run_is_refused(monkeypatch):

@@ -8,6 +8,7 @@ from reference_evaluator import assemble_densely
 import termwise as tw
 from termwise.assembly import program, skeleton
 from termwise.errors import InadmissibleStateError
+from termwise.fem.bases import geometry_basis
 from termwise.forms import WeakSystem, div, dot, exp, grad, inner, sin, sqrt, where
 
 SIMPLICES = ["1_2", "2_3", "3_4"]
@@ -17,6 +18,7 @@ SIMPLICES = ["1_2", "2_3", "3_4"]
 def thinned(monkeypatch):
     """Start with no programs, and list for each new residual whether it has skeletons."""
     monkeypatch.setattr(program, "_PROGRAMS", type(program._PROGRAMS)())
+    monkeypatch.setattr(program, "with_fewer_points", lambda layout, *_: layout)
     rewrite, found = skeleton.Thinning.rewrite, []
 
     def record(*args):
@@ -45,17 +47,38 @@ def test_a_skeleton_has_as_many_points_as_the_polynomials_have_coefficients(degr
     powers = [p for p in np.ndindex(4, 4, 4) if sum(p) <= degree]
     monomials = np.array([(points**p).prod(axis=1) for p in powers]).T
     mixed = monomials @ np.random.default_rng(0).normal(size=(len(powers), 30))
-    found = skeleton.find_skeleton(mixed)
-    assert (found and len(found.points)) == size
+    found = skeleton.skeleton_of_points(mixed)
+    assert (found and len(found)) == size
     if found:
-        np.testing.assert_allclose(found.weights @ monomials[found.points], monomials, atol=1e-14)
+        np.testing.assert_allclose(found.weights @ found.read(monomials), monomials, atol=1e-14)
 
 
 def test_a_function_that_is_only_nearly_spanned_is_not_dropped():
     x = np.linspace(0, 1, 12)
-    assert len(skeleton.find_skeleton(np.c_[x, 1 - x, 2 * x + 3]).points) == 2
-    found = skeleton.find_skeleton(np.c_[x, 1 - x, x + 1e-11 * x**2])
-    assert found is None or len(found.points) == 3
+    assert len(skeleton.skeleton_of_points(np.c_[x, 1 - x, 2 * x + 3])) == 2
+    found = skeleton.skeleton_of_points(np.c_[x, 1 - x, x + 1e-11 * x**2])
+    assert found is None or len(found) == 3
+
+
+@pytest.mark.parametrize("degree", [2, 5])
+def test_slopes_of_quadratic_gradients_are_whole_numbers_of_few_nodes(degree):
+    points = tw.Integral("i", degree).get_qp("3_4")[0]
+    table = geometry_basis("tetra10").tabulate(points)
+    gradients = table[:, 1:].reshape(len(points), -1)
+    numbers = skeleton.skeleton_of_slopes(gradients, points).read(gradients).reshape(12, 10)
+    assert set(numbers.ravel()) == {-8, -4, -3, -1, 0, 4}
+    assert np.count_nonzero(numbers, axis=1).max() == 4
+    assert len(np.unique(numbers + 0.0, axis=0)) == 9  # The second derivatives are symmetric.
+    assert degree == 2 or skeleton.skeleton_of_slopes(table[:, 0], points) is None
+
+
+@pytest.mark.parametrize("geometry", ["2_3", "3_4"])
+def test_a_rule_with_no_points_to_spare_gains_from_slopes(thinned, geometry):
+    region = whole(distorted_mesh(geometry))
+    u, v = variables(region, int(geometry[0]), 2)
+    term = weak_term(lambda self, v, u: inner(grad(v), grad(u) + grad(u).T), region, u, v, 2)
+    assert_close(WeakSystem([term], [u]).residual(), assemble_densely(term, u)[0])
+    assert thinned == [True]
 
 
 def linear(self, v, u):
@@ -141,10 +164,12 @@ def test_a_cell_that_is_turned_inside_out_is_still_named(thinned):
     assert thinned == [True]
 
 
-@pytest.mark.parametrize(("geometry", "degree"), [("3_4", 2), ("2_4", 8)])
-def test_short_rules_and_cells_that_are_not_affine_have_no_skeletons(thinned, geometry, degree):
+@pytest.mark.parametrize(("geometry", "order", "degree"), [("3_4", 1, 2), ("2_4", 2, 8)])
+def test_short_rules_and_cells_that_are_not_affine_have_no_skeletons(
+    thinned, geometry, order, degree
+):
     region = whole(distorted_mesh(geometry))
-    u, v = variables(region, 1, 2)
+    u, v = variables(region, 1, order)
     term = weak_term(lambda self, v, u: dot(grad(v), grad(u)) + v * exp(u), region, u, v, degree, 1)
     assert_close(WeakSystem([term], [u]).residual(), assemble_densely(term, u)[0])
     assert thinned == []
