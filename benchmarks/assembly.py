@@ -6,7 +6,9 @@ import importlib
 import math
 import os
 import sys
-from functools import partial
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
 from statistics import median_low
 from typing import Any
 
@@ -15,9 +17,9 @@ from benchmarks.processes import (
     CACHE,
     PEERS,
     BenchmarkError,
-    best_times,
     call,
     find_peer,
+    in_steps,
     peak_megabytes,
     seconds_of,
 )
@@ -25,7 +27,10 @@ from benchmarks.workloads import WORKLOADS
 
 TOLERANCE = 1e-8
 #: termwise takes turns for so many rounds with the peers that are within this factor of the best.
-ROUNDS, NEAR = 5, 1.5
+ROUNDS, NEAR = 9, 1.5
+#: In a round, each library has so many turns at re-assembly, each of at least this many seconds.
+TURNS, TURN_SECONDS = 4, 0.1
+STAGES = {"first": "first assembly", "again": "re-assembly"}
 #: FElupe has no built-in law for these, and its general forms are loops in Python.
 LEFT_OUT = {("felupe", "varying"), ("felupe", "flow")}
 
@@ -44,18 +49,40 @@ def first_assembly(case: Any) -> float:
     return seconds + seconds_of(case.assemble)
 
 
-def measure(library: str, name: str, files: list[str]) -> dict[str, float]:
-    """Time a library in this process. The first mesh pays for imports and compiling."""
+def measure(library: str, name: str, files: list[str]) -> Iterator[Any]:
+    """Time a library in the steps of `one_round`. A tiny mesh pays for imports and compiling."""
     if hasattr(os, "sched_setaffinity"):  # Shared cores differ in speed, so all get the same one.
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     assembler = importlib.import_module(f"benchmarks.adapters.{library}").Assembler
-    for file in files:
-        x, cells = meshes.load(file)
-        case = assembler(WORKLOADS[name], x, cells)
-        first = first_assembly(case)
-    (again,) = best_times(case.assemble)
-    figures = {"cells": len(cells), "first": first, "again": again, "memory": peak_megabytes()}
-    return {**figures, "result": case.result()}
+    first_assembly(assembler(WORKLOADS[name], *meshes.load(files[0])))
+    x, cells = meshes.load(files[1])
+    case = assembler(WORKLOADS[name], x, cells)
+    yield {"cells": len(cells)}
+    yield {"first": first_assembly(case)}
+    best = math.inf
+    for _ in range(TURNS):
+        end = time.perf_counter() + TURN_SECONDS
+        while time.perf_counter() < end:
+            best = min(best, seconds_of(case.assemble))
+        yield {"again": best}
+    yield {"memory": peak_megabytes(), "result": case.result()}
+
+
+def one_round(name: str, files: list[str], pythons: dict[str, str]) -> dict[str, dict[str, float]]:
+    """Let libraries take turns step by step, so that a swing in the machine's speed meets all."""
+    found: dict[str, dict[str, float]] = {library: {} for library in pythons}
+    with ExitStack() as stack:
+        steps = {
+            x: stack.enter_context(in_steps(python, "assembly.measure", x, name, files))
+            for x, python in pythons.items()
+        }
+        for _ in range(TURNS + 3):
+            for library, step in steps.items():
+                found[library] |= step()
+    for library, figures in found.items():
+        require_same(library, figures["result"], found["termwise"]["result"])
+        figures |= {f"{key} lead": figures[key] / found["termwise"][key] for key in STAGES}
+    return found
 
 
 def require_same(what: str, found: float, expected: float) -> None:
@@ -77,14 +104,13 @@ def compare(name: str, scale: float) -> dict[str, Any]:
             pythons[library] = peer["python"]
     runs: dict[str, list[dict[str, float]]] = {}
     chosen = list(pythons)
-    for _ in range(ROUNDS):
-        for library in chosen:
-            job = partial(call, "assembly.measure", library, name, files, python=pythons[library])
-            kernels, found = _n_kernels(), job()
-            if _n_kernels() != kernels:  # DOLFINx may compile some forms anew for the second mesh.
-                found = job()
-            runs.setdefault(library, []).append(found)
-            require_same(library, found["result"], runs["termwise"][0]["result"])
+    for number in range(ROUNDS):
+        order = {library: pythons[library] for library in chosen[:: -1 if number % 2 else 1]}
+        kernels, found = _n_kernels(), one_round(name, files, order)
+        if _n_kernels() != kernels:  # DOLFINx may compile some forms anew for the second mesh.
+            found = one_round(name, files, order)
+        for library, figures in found.items():
+            runs.setdefault(library, []).append(figures)
         row = {library: medians(own) for library, own in runs.items()}
         chosen = contenders(row)
     return row
@@ -102,4 +128,4 @@ def contenders(row: dict[str, dict[str, float]]) -> list[str]:
     def is_near(peer: str, stage: str) -> bool:
         return row[peer][stage] <= NEAR * min(row[other][stage] for other in peers)
 
-    return ["termwise", *(x for x in peers if is_near(x, "first") or is_near(x, "again"))]
+    return ["termwise", *(x for x in peers if any(is_near(x, stage) for stage in STAGES))]

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.assembly import STAGES
 from benchmarks.processes import ROOT
 from benchmarks.tables import all_tables
-from benchmarks.targets import STAGES, Results, leads
+from benchmarks.targets import Results, leads
 
 BEGIN, END = "<!-- results -->", "<!-- /results -->"
 

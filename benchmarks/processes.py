@@ -9,7 +9,8 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from statistics import median
@@ -21,6 +22,7 @@ FOLDER = Path(os.environ.get("TERMWISE_BENCH_DIR", ROOT / "build" / "bench")).re
 CACHE = FOLDER / "cache"
 PEERS = {"sfepy": "SfePy", "ngsolve": "NGSolve", "dolfinx": "DOLFINx", "felupe": "FElupe"}
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "TERMWISE")}
+_VARIABLES = {"XDG_CACHE_HOME": str(CACHE), "PYTHONHASHSEED": "0"}
 _MARK = "result: "
 
 
@@ -42,6 +44,15 @@ def find_peer(library: str) -> dict[str, str] | None:
     return None
 
 
+def _environment(one_thread: bool) -> dict[str, str]:
+    inherited = {key: value for key, value in os.environ.items() if key not in ONE_THREAD}
+    return inherited | (ONE_THREAD if one_thread else {})
+
+
+def _command(python: str, job: str, arguments: Sequence[Any]) -> list[str]:
+    return [python, "-m", "benchmarks.processes", job, json.dumps(arguments)]
+
+
 def run(
     command: Sequence[Any],
     folder: Path = ROOT,
@@ -50,13 +61,12 @@ def run(
     **variables: str,
 ) -> tuple[float, str]:
     """Run a command on one thread, or on its default; return its wall time and what it printed."""
-    inherited = {key: value for key, value in os.environ.items() if key not in ONE_THREAD}
     start = time.perf_counter()
     try:
         done = subprocess.run(
             list(map(str, command)),
             cwd=folder,
-            env=inherited | (ONE_THREAD if one_thread else {}) | variables,
+            env=_environment(one_thread) | variables,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -74,16 +84,47 @@ def timed_call(
     job: str, *arguments: Any, python: str = sys.executable, one_thread: bool = True
 ) -> tuple[float, Any]:
     """Call ``module.function`` of this package in a new process; return its time and result."""
-    command = [python, "-m", "benchmarks.processes", job, json.dumps(arguments)]
-    seconds, text = run(
-        command, one_thread=one_thread, XDG_CACHE_HOME=str(CACHE), PYTHONHASHSEED="0"
-    )
+    seconds, text = run(_command(python, job, arguments), ROOT, None, one_thread, **_VARIABLES)
     return seconds, json.loads(text.rpartition(_MARK)[2].splitlines()[0])
 
 
 def call(job: str, *arguments: Any, python: str = sys.executable) -> Any:
     """Return the result of `timed_call` alone."""
     return timed_call(job, *arguments, python=python)[1]
+
+
+@contextmanager
+def in_steps(python: str, job: str, *arguments: Any) -> Iterator[Callable[[], Any]]:
+    """Start a generator of this package in a new process, which waits after each of its values.
+
+    The function that is given gets the next value.
+    """
+
+    def step() -> Any:
+        assert process.stdin is not None and process.stdout is not None
+        with suppress(BrokenPipeError):
+            os.write(process.stdin.fileno(), b"\n")
+        printed = []
+        for line in process.stdout:
+            if _MARK in line:
+                return json.loads(line.rpartition(_MARK)[2])
+            printed.append(line)
+        raise BenchmarkError("".join(printed).strip() or f"exit status {process.wait()}")
+
+    with subprocess.Popen(
+        _command(python, job, arguments),
+        cwd=ROOT,
+        env=_environment(True) | _VARIABLES,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        try:
+            yield step
+        finally:
+            process.communicate()
 
 
 def seconds_of(function: Callable[[], Any]) -> float:
@@ -122,4 +163,9 @@ def peak_megabytes() -> float:
 if __name__ == "__main__":
     module, _, name = sys.argv[1].rpartition(".")
     function = getattr(importlib.import_module(f"benchmarks.{module}"), name)
-    print(_MARK + json.dumps(function(*json.loads(sys.argv[2]))))
+    result = function(*json.loads(sys.argv[2]))
+    if isinstance(result, Iterator):
+        for _, value in zip(sys.stdin, result, strict=False):
+            print(_MARK + json.dumps(value), flush=True)
+    else:
+        print(_MARK + json.dumps(result))

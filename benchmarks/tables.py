@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from statistics import median
 from typing import Any
 
+from benchmarks.assembly import STAGES
 from benchmarks.processes import PEERS
-from benchmarks.targets import STAGES, Results, best_peer, per_cell
+from benchmarks.targets import Results, best_peer, per_cell
 from benchmarks.whole_runs import outside_solver
 
 Row = dict[str, str]

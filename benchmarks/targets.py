@@ -6,23 +6,26 @@ from collections.abc import Callable, Iterator
 from statistics import geometric_mean, median
 from typing import Any
 
+from benchmarks.assembly import STAGES
 from benchmarks.processes import PEERS
 from benchmarks.whole_runs import GRIDS, IMPORTS, outside_solver
 from benchmarks.workloads import FURTHER, STANDARD, WORKLOADS
 
 Results = dict[str, Any]
 Figures = dict[str, float]
-STAGES = {"first": "first assembly", "again": "re-assembly"}
 PLUGIN_WORKLOADS = ("laplace-p1", "elastic-p2", "neohook-q1")
 
 
 def best_peer(row: dict[str, Any], key: str) -> tuple[str, float] | None:
-    """Return the peer with the least of a figure, and that figure over termwise's."""
+    """Return the peer with the least of a figure, and that figure over termwise's.
+
+    For a time, this is the median of the ratios in each round.
+    """
     peers = [library for library in row if library in PEERS]
     if not peers:
         return None
     best = min(peers, key=lambda library: row[library][key])
-    return PEERS[best], row[best][key] / row["termwise"][key]
+    return PEERS[best], row[best].get(f"{key} lead", row[best][key] / row["termwise"][key])
 
 
 def leads(rows: dict[str, Any], key: str) -> Figures:

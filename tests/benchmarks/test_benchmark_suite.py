@@ -63,6 +63,23 @@ def test_peers_that_could_be_the_fastest_are_run_again():
     assert assembly.medians(runs) == {"first": 2, "again": 2}
 
 
+def test_a_lead_is_the_median_of_the_ratios_in_each_round():
+    row = made_up(4, 5)
+    row["sfepy"]["first lead"] = 3.5
+    assert targets.best_peer(row, "first") == ("SfePy", 3.5)
+    assert targets.best_peer(row, "memory")[1] == 1
+
+
+def test_a_round_runs_in_steps_and_shows_why_a_process_failed(tmp_path, monkeypatch):
+    monkeypatch.setattr(meshes, "FOLDER", tmp_path)
+    files, pythons = [meshes.store("hexahedra", 2)] * 2, {"termwise": sys.executable}
+    found = assembly.one_round("laplace-q2", files, pythons)["termwise"]
+    assert (found["cells"], found["first lead"], found["again lead"]) == (8, 1, 1)
+    assert found["result"] == pytest.approx(0.06, rel=1e-12)
+    with pytest.raises(BenchmarkError, match=r"No module named 'benchmarks\.adapters\.none'"):
+        assembly.one_round("laplace-q2", files, pythons | {"none": sys.executable})
+
+
 def test_verdicts_take_the_fastest_peer_and_need_every_figure():
     rows = {name: made_up(4, 5) for name in STANDARD} | {"elastic-q1": made_up(2.5, 5)}
     first, again, mean, further, *_ = targets.verdicts({"standard": rows})
