@@ -118,13 +118,18 @@ def mean(value: Any) -> Any:
 
 def cofactors(matrix: Matrix) -> Matrix:
     """Return the cofactors of a square matrix of scalars."""
-    size = len(matrix)
-    result = np.full((size, size), 1.0, dtype=object)
-    if size > 1:
-        for i, j in np.ndindex(size, size):
-            minor = determinant(np.delete(np.delete(matrix, i, 0), j, 1))
-            result[i, j] = -minor if (i + j) % 2 else minor
-    return result
+    return np.array([_cofactors_of_row(matrix, i) for i in range(len(matrix))], dtype=object)
+
+
+def _cofactors_of_row(matrix: Matrix, i: int) -> list[Any]:
+    others = [row for k, row in enumerate(matrix.tolist()) if k != i]
+    if not others:
+        return [1.0]
+    minors = (
+        determinant(np.array([row[:j] + row[j + 1 :] for row in others], dtype=object))
+        for j in range(len(matrix))
+    )
+    return [-minor if (i + j) % 2 else minor for j, minor in enumerate(minors)]
 
 
 def determinant(matrix: Matrix) -> Any:
@@ -133,7 +138,7 @@ def determinant(matrix: Matrix) -> Any:
         return matrix[0, 0]
     if len(matrix) == 2:
         return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
-    return matrix[0] @ cofactors(matrix)[0]
+    return matrix[0] @ np.array(_cofactors_of_row(matrix, 0), dtype=object)
 
 
 class Mapping:
