@@ -40,7 +40,8 @@ cdef struct Row:
 
 
 def node_pattern(
-    Py_ssize_t n_rows, Py_ssize_t n_columns, offset_t[::1] like, bint scattered, list couplings
+    Py_ssize_t n_rows, Py_ssize_t n_columns, offset_t[::1] like, bint scattered, scratch,
+    list couplings,
 ):
     """Fill the offsets of triples (row nodes, column nodes, offsets); return (row lengths,).
 
@@ -53,7 +54,7 @@ def node_pattern(
     cdef Coupling* parts = <Coupling*>&room[0]
     describe(parts, couplings, False)
     cdef uint32_t[::1] starts = memory.zeros(n_columns + 2, np.uint32)
-    cdef uint32_t[::1] incidences = memory.empty(size + AHEAD, np.uint32)
+    cdef uint32_t[::1] incidences = scratch.empty(size + AHEAD, np.uint32)
     cdef int32_t[:, ::1] state = memory.zeros((n_rows + 1, 2), np.int32)
     incidences[size:] = 0
     with nogil:

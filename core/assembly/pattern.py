@@ -48,12 +48,16 @@ class _Piece(NamedTuple):
 
 
 def find_pattern(
-    shape: tuple[int, int], pairs: list[Pair], scattered: bool, threads: int | None
+    shape: tuple[int, int],
+    pairs: list[Pair],
+    scattered: bool,
+    threads: int | None,
+    scratch: memory.Scratch,
 ) -> NodePattern:
     """Return the pattern of pairs whose nodes are in range. The largest should come first."""
     pieces = _cut(shape[0], pairs, threads)
     builders: list[tuple[Callable[..., Any], type]] = [
-        (partial(_pattern.node_pattern, *shape, np.zeros(1, dtype), scattered), dtype)
+        (partial(_pattern.node_pattern, *shape, np.zeros(1, dtype), scattered, scratch), dtype)
         for dtype in (np.uint8, np.uint16, np.uint32)
     ]
     if scattered and pairs[0][1].shape[1] <= _FEW_COLUMNS:

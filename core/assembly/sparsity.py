@@ -54,6 +54,7 @@ class Sparsity:
         self._places: dict[tuple[int, int], NDArray[np.int64]] = {}
         self._columns: dict[tuple[int, int], Any] = {}
         self._starts: list[NDArray[np.int64]] = []
+        self._scratch = memory.Scratch()
         for row, column in sorted({key[:2] for key in self._couplings}):
             self._build(row, column, threads)
         self.nnz = 0
@@ -79,7 +80,7 @@ class Sparsity:
             assert len(member.row_nodes) == len(member.column_nodes)
         pairs = [(x.row_nodes, x.column_nodes) for x in members]
         scattered = any(self._scattered[x.key] for x in members)
-        found = find_pattern((n_rows, n_columns), pairs, scattered, threads)
+        found = find_pattern((n_rows, n_columns), pairs, scattered, threads, self._scratch)
         self._counts[row, column], self._columns[row, column] = found.counts, found.listed
         self._offsets.update(zip((x.key for x in members), found.offsets, strict=True))
 
@@ -115,6 +116,7 @@ class Sparsity:
 
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with this pattern."""
+        data = self._scratch.zeros(self.nnz, self.dtype)
         indices: Any = memory.empty(self.nnz, self.index_type)
         for row, column in self._counts:
             self._write_columns(indices, row, column)
@@ -125,7 +127,6 @@ class Sparsity:
             rows[:, 0] = starts[:-1]
             if width > 1:
                 rows[:, 1:] = rows[:, :1] + (np.diff(starts) // width)[:, None] * range(1, width)
-        data = memory.zeros(self.nnz, self.dtype)
         matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
         matrix.has_sorted_indices = matrix.has_canonical_format = True
         return matrix
@@ -162,6 +163,7 @@ class Sparsity:
 
     def begin(self, matrix: csr_array, threads: int | None = None, is_zero: bool = False) -> None:
         """Start an assembly, which replaces the values of a matrix. Those may be known as zero."""
+        self._scratch = memory.Scratch()  # No matrix is going to take over the old one's pages.
         for starts, cleared in zip(self._starts, self._cleared, strict=True):
             if cleared is not None:
                 cleared[:] = 0

@@ -12,6 +12,7 @@ import math
 import mmap
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 from threading import Lock
 from time import perf_counter
@@ -30,6 +31,8 @@ _LARGE = 2 * PIECE
 _MIDDLE = 2**17
 #: From so many bytes, clearing a whole huge page is quicker than getting small ones.
 _WORTH_A_PIECE = PIECE // 4
+#: Scratch memory has addresses for so many times its size.
+_GROWTH = 3
 #: Seconds for a piece. Small pages take about this long, so a huge one that is quicker is kept to.
 _SLOW = 1e-3
 #: So many pieces are made of small pages after one slow huge page, and after more in a row.
@@ -116,6 +119,49 @@ def copy(array: NDArray[Any], dtype: DTypeLike | None = None) -> NDArray[Any]:
     return out
 
 
+class Scratch:
+    """Gives arrays for a passing use, and then the pages of the largest to one that lasts."""
+
+    def __init__(self) -> None:
+        self._kept: _Block | None = None
+
+    def empty(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
+        """Return an array that is not used after `zeros`. Threads may call this together."""
+        size = count * np.dtype(dtype).itemsize
+        if (block := _new_block(size, _GROWTH * size)) is None:
+            return empty(count, dtype)
+        self._kept = max(self._kept or block, block, key=lambda x: x.size)
+        return block.view(count, dtype)
+
+    def zeros(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
+        """Return the array that lasts, and keep nothing."""
+        block, self._kept, size = self._kept, None, count * np.dtype(dtype).itemsize
+        if block is not None and block.size <= size <= block.room:
+            block.view(block.size, np.uint8).fill(0)
+            with suppress(OSError):
+                block.grow(size)
+                return block.view(count, dtype)
+        del block  # Its pages are given back before others are got.
+        return zeros(count, dtype)
+
+
+class _Block:
+    """Addresses for ``room`` bytes from the start of a huge page; ``size`` of them have pages."""
+
+    def __init__(self, room: int) -> None:
+        self.room, self.size = room, 0
+        self._map = _reserve(room + 2 * PIECE)
+        self._offset = -_address(self._map) % PIECE
+
+    def grow(self, size: int) -> None:
+        if size > (start := self.size + -self.size % PIECE):
+            _get_pages(self._map, self._offset + start, size - start)
+        self.size = size
+
+    def view(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
+        return np.frombuffer(self._map, dtype, count, self._offset)
+
+
 def _reserve(size: int) -> mmap.mmap:
     return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
 
@@ -161,16 +207,20 @@ def _get_pages(block: mmap.mmap, offset: int, size: int) -> None:
     threads.side_by_side(take_pieces, min(threads.thread_count(), size // _LARGE))
 
 
-def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | None:
-    """Return an array of zeros with its pages in place, or None if that is left to NumPy."""
-    count = math.prod(map(int, shape)) if isinstance(shape, tuple) else int(shape)
-    size = count * np.dtype(dtype).itemsize
+def _new_block(size: int, room: int) -> _Block | None:
+    """Return zeros with their pages in place, or None if that is left to NumPy."""
     if size < _LARGE or not _is_offered():
         return None
     try:
-        block = _reserve(size + 2 * PIECE)
-        offset = -_address(block) % PIECE
-        _get_pages(block, offset, size)
+        block = _Block(room)
+        block.grow(size)
     except (OSError, OverflowError):
         return None
-    return np.frombuffer(block, dtype, count, offset).reshape(shape)
+    return block
+
+
+def _allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any] | None:
+    count = math.prod(map(int, shape)) if isinstance(shape, tuple) else int(shape)
+    size = count * np.dtype(dtype).itemsize
+    block = _new_block(size, size)
+    return None if block is None else block.view(count, dtype).reshape(shape)

@@ -32,6 +32,18 @@ def test_arrays_are_like_those_of_numpy(size, dtype):
         assert not np.shares_memory(other, array)
 
 
+@pytest.mark.parametrize("pieces", [0.1, 2.2, 2.5, 2.75, 7.5, 7.6])
+def test_scratch_memory_becomes_zeros_once_if_it_fits(pieces):
+    scratch, count = memory.Scratch(), int(pieces * PIECE / 8)
+    small, large, _ = arrays = [scratch.empty(n * PIECE // 8, np.uint32) for n in (4, 5, 1)]
+    for array in arrays:
+        array[:] = 2**32 - 1
+    first, second = scratch.zeros(count, float), scratch.zeros(count, float)
+    np.testing.assert_array_equal(first, np.zeros(count), strict=True)
+    assert np.shares_memory(first, large) == (2.5 <= pieces <= 7.5 and memory._is_offered())
+    assert not (np.shares_memory(first, small) or np.shares_memory(first, second))
+
+
 def test_scipy_does_not_copy_them():
     count = 2 * PIECE // 8
     data, indices = memory.zeros(count), np.arange(count, dtype=np.int32)
