@@ -10,7 +10,7 @@ cdef enum:
     N_RANKED = 16
 
 
-def pattern_by_rows(Py_ssize_t n_rows, Py_ssize_t n_columns, list couplings):
+def pattern_by_rows(Py_ssize_t n_rows, Py_ssize_t n_columns, scratch, list couplings):
     """Do as `node_pattern` for offsets of one byte.
 
     If there was room, the row lengths are followed by a list of rows, and by their columns.
@@ -23,13 +23,14 @@ def pattern_by_rows(Py_ssize_t n_rows, Py_ssize_t n_columns, list couplings):
     describe(parts, couplings, True)
     # The columns overwrite the incidences that were read. On triangles they need this head start.
     cdef Py_ssize_t slack = 2 * n_rows + MAX_ROW, size = sum(x.size for x, _, _ in couplings)
-    cdef uint32_t[::1] lists = memory.zeros(slack + size + AHEAD, np.uint32)
+    cdef uint32_t[::1] lists = scratch.empty(slack + size + AHEAD, np.uint32)
     cdef uint32_t[::1] ends = memory.zeros(n_rows, np.uint32)
     cdef int32_t[::1] order = memory.empty(n_rows + 1, np.int32)
     cdef uint8_t[::1] places = np.zeros(n_columns, np.uint8)
     cdef int64_t[::1] counts = memory.zeros(n_rows, np.int64)
     cdef uint32_t total = 0
     cdef Py_ssize_t n_kept
+    lists[slack + size :] = 0
     with nogil:
         for k in range(n_parts):
             n_met = count_in_order(parts[k], &ends[0], &order[0], n_met)

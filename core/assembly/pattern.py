@@ -61,7 +61,7 @@ def find_pattern(
         for dtype in (np.uint8, np.uint16, np.uint32)
     ]
     if scattered and pairs[0][1].shape[1] <= _FEW_COLUMNS:
-        builders.insert(0, (partial(_pattern.pattern_by_rows, *shape), np.uint8))
+        builders.insert(0, (partial(_pattern.pattern_by_rows, *shape, scratch), np.uint8))
     return next(filter(None, (_attempt(*builder, pairs, pieces) for builder in builders)))
 
 

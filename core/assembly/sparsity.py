@@ -116,7 +116,6 @@ class Sparsity:
 
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with this pattern."""
-        data = self._scratch.zeros(self.nnz, self.dtype)
         indices: Any = memory.empty(self.nnz, self.index_type)
         for row, column in self._counts:
             self._write_columns(indices, row, column)
@@ -127,6 +126,7 @@ class Sparsity:
             rows[:, 0] = starts[:-1]
             if width > 1:
                 rows[:, 1:] = rows[:, :1] + (np.diff(starts) // width)[:, None] * range(1, width)
+        data = self._scratch.zeros(self.nnz, self.dtype)  # Now that no columns are listed there.
         matrix = csr_array((data, indices, indptr), shape=(self.first[-1],) * 2)
         matrix.has_sorted_indices = matrix.has_canonical_format = True
         return matrix
