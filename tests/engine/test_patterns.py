@@ -7,6 +7,7 @@ from scipy import sparse
 from termwise.assembly import machine, sparsity
 from termwise.assembly.pattern import _cut
 from termwise.assembly.sinks import Sink, as_doubles
+from termwise.fem import memory
 
 SHAPES = [(n, n) for n in (1, 2, 3, 4, 5, 6, 8, 10, 27, 33)] + [(4, 10), (10, 4), (1, 27), (3, 40)]
 
@@ -74,6 +75,21 @@ def test_patterns_that_are_built_in_pieces(monkeypatch, shape, seed):
     assert len(_cut(n, pairs, threads)) == threads
     couplings = [sparsity.Coupling(0, 0, *pair) for pair in pairs]
     assert_pattern([(n, 1 + seed % 5 // 3)], couplings, float, threads)
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_matrix_in_the_pages_of_its_pattern(monkeypatch, scattered, threads):
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    monkeypatch.setattr(sparsity, "is_scattered", lambda nodes: scattered)
+    monkeypatch.setattr(memory, "_LARGE", 1000)
+    nodes = banded(np.random.default_rng(0), 5000, 4, 700)
+    couplings = [sparsity.Coupling(0, 0, nodes, nodes)]
+    pattern = sparsity.Sparsity([(700, 1)], couplings, float, threads)
+    block, matrix = pattern._scratch._kept, pattern.new_matrix()
+    assert not matrix.data.any()
+    assert not memory._is_offered() or np.shares_memory(matrix.data, block.view(1, float))
+    assert_pattern([(700, 1)], couplings, float, threads)
 
 
 def test_entities_in_no_order_are_not_cut(monkeypatch):
