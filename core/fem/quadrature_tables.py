@@ -1,7 +1,7 @@
 """Fully symmetric quadrature rules on the triangle and the tetrahedron, by degree.
 
-They are the classical rules of Dunavant (triangles) and Keast (tetrahedra), with their moment
-equations solved again in 50 digits, so that every entry is right to double precision.
+They are the classical rules of Dunavant (triangles), and of Keast and Walkington (tetrahedra), with
+their moment equations solved again in 50 digits, so that every entry is right to double precision.
 
 A rule is a list of orbits ``(weight, multiplicities, values)``. An orbit holds every permutation
 of one barycentric point, in which each value occurs as often as its multiplicity says; the last
