@@ -104,6 +104,32 @@ cdef inline Py_ssize_t collect(
     return count
 
 
+cdef inline Py_ssize_t collect_other_three(
+    const Coupling* part, const uint32_t* at, const uint32_t* end, int32_t* columns, uint8_t* places
+) noexcept nogil:
+    """Do as `collect` for a first coupling whose four nodes are both the rows and the columns."""
+    cdef const int32_t* nodes = part.own
+    cdef size_t offsets = <size_t>part.offsets
+    cdef Py_ssize_t j, count = 1
+    cdef Py_ssize_t own[3]
+    cdef Py_ssize_t is_new[3]
+    columns[0] = nodes[at[0]]
+    places[columns[0]] = MET
+    while at < end:
+        tw_prefetch(<void*>(<size_t>nodes + <size_t>at[AHEAD] * sizeof(int32_t)))
+        tw_prefetch(<void*>(offsets + <size_t>at[AHEAD] * 4))
+        for j in range(3):
+            own[j] = nodes[at[0] ^ (j + 1)]
+        for j in range(3):
+            is_new[j] = places[own[j]] != MET
+            places[own[j]] = MET
+        for j in range(3):
+            columns[count] = own[j]
+            count += is_new[j]
+        at += 1
+    return count
+
+
 cdef inline void rank(
     const int32_t* columns, Py_ssize_t count, uint8_t* places, uint32_t* ascending
 ) noexcept nogil:
@@ -163,7 +189,9 @@ cdef Py_ssize_t visit_rows(
         at, p = start, parts
         while at < end:
             stop = end_of(p, at, end)
-            if p.n_own == p.n_other == 4:
+            if p == parts and p.own == p.other and p.n_own == p.n_other == 4 and at < stop:
+                count = collect_other_three(p, at, stop, columns, places)
+            elif p.n_own == p.n_other == 4:
                 count = collect(4, 4, 2, p, at, stop, columns, count, places)
             elif p.n_own == p.n_other == 3:
                 count = collect(3, 3, 2, p, at, stop, columns, count, places)

@@ -3,7 +3,7 @@
 Indices are read four at a time, ahead of the stores that would hold the loads up.
 """
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
@@ -35,8 +35,8 @@ ctypedef fused index_t:
 include "_incidences.pxi"
 include "_by_rows.pxi"
 
-cdef struct Row:
-    int32_t last_visit, count
+#: The last visit that met a row in the upper half, and the count of its columns in the lower.
+ctypedef uint64_t Row
 
 
 def node_pattern(
@@ -55,7 +55,7 @@ def node_pattern(
     describe(parts, couplings, False)
     cdef uint32_t[::1] starts = memory.zeros(n_columns + 2, np.uint32)
     cdef uint32_t[::1] incidences = scratch.empty(size + AHEAD, np.uint32)
-    cdef int32_t[:, ::1] state = memory.zeros((n_rows + 1, 2), np.int32)
+    cdef Row[::1] state = memory.zeros(n_rows + 1, np.uint64)
     incidences[size:] = 0
     with nogil:
         for k in range(n_parts):
@@ -63,8 +63,10 @@ def node_pattern(
         for k in range(n_columns):
             starts[k + 2] += starts[k + 1]
         list_incidences(parts, n_parts, &starts[1], &incidences[0], scattered)
-        visit_columns(&like[0], parts, &incidences[0], &starts[0], n_columns, <Row*>&state[0, 0])
-    counts = np.asarray(state)[:n_rows, 1].astype(np.int64)
+        visit_columns(&like[0], parts, &incidences[0], &starts[0], n_columns, &state[0])
+        for k in range(n_rows):
+            state[k] = <uint32_t>state[k]
+    counts = np.asarray(state)[:n_rows].view(np.int64)
     return None if counts.max(initial=0) > 2.0 ** (8 * sizeof(offset_t)) else (counts,)
 
 
@@ -74,16 +76,31 @@ cdef void count_incidences(Coupling part, uint32_t* counts) noexcept nogil:
         counts[part.own[k]] += 1
 
 
-cdef inline int32_t meet(Row* row, int32_t visit) noexcept nogil:
+cdef inline uint32_t meet(Row* row, uint64_t visit) noexcept nogil:
     """Count the visit's column in a row unless it is counted, and return its offset."""
-    cdef int32_t count = row.count + (row.last_visit != visit)
-    row.last_visit, row.count = visit, count
-    return count - 1
+    cdef Row found = <uint32_t>row[0] + visit + (row[0] < visit)
+    row[0] = found
+    return found - 1
+
+
+cdef inline void meet_other_three(
+    const int32_t* nodes, offset_t* offsets, Py_ssize_t incidence, Row* state, uint64_t visit,
+    uint32_t diagonal,
+) noexcept nogil:
+    """Do as `meet_rows` for four nodes that are both the rows and the columns."""
+    cdef Py_ssize_t k
+    cdef Row* three[3]
+    offsets += incidence & 3
+    for k in range(3):
+        three[k] = state + nodes[incidence ^ (k + 1)]
+    offsets[4 * incidence] = diagonal
+    for k in range(3):
+        offsets[4 * (incidence ^ (k + 1))] = meet(three[k], visit)
 
 
 cdef inline void meet_rows(
     const Py_ssize_t n_rows, const Py_ssize_t n_columns, const int shift, const int32_t* rows,
-    offset_t* offsets, Py_ssize_t incidence, Row* state, int32_t visit,
+    offset_t* offsets, Py_ssize_t incidence, Row* state, uint64_t visit,
 ) noexcept nogil:
     cdef Py_ssize_t i = 0, k, entity = incidence >> shift
     cdef Row* four[4]
@@ -111,14 +128,22 @@ cdef inline void visit_with_sizes(
     cdef const Coupling* part
     cdef int64_t stop = parts.stop
     cdef Py_ssize_t column, coming, present, following = at[0]
+    cdef bint has_diagonal = m == n == 4 and parts.own == rows
+    cdef uint64_t visit
+    cdef uint32_t diagonal = 0
     for column in range(n_columns):
-        end = incidences + starts[column + 1]
+        end, visit = incidences + starts[column + 1], <uint64_t>(column + 1) << 32
+        if has_diagonal and at < end and following < stop:
+            diagonal = meet(state + column, visit)
         while at < end and following < stop:
             present, following = following, at[1]
             coming = min(<int64_t>at[AHEAD], stop) >> shift
             tw_prefetch(rows + coming * m)
             tw_prefetch(offsets + coming * m * n)
-            meet_rows(m, n, shift, rows, offsets, present, state, column + 1)
+            if has_diagonal:
+                meet_other_three(rows, offsets, present, state, visit, diagonal)
+            else:
+                meet_rows(m, n, shift, rows, offsets, present, state, visit)
             at += 1
         part = parts
         while at < end:
@@ -126,7 +151,7 @@ cdef inline void visit_with_sizes(
                 part += 1
             meet_rows(
                 part.n_other, part.n_own, part.shift, part.other, <offset_t*>part.offsets,
-                at[0] - part.first, state, column + 1,
+                at[0] - part.first, state, visit,
             )
             at += 1
             following = at[0]

@@ -55,6 +55,22 @@ def test_scattered_entities_that_share_no_nodes(monkeypatch, widths):
     assert_pattern([(4000, 2)], couplings, float)
 
 
+@pytest.mark.parametrize("n_nodes", [5, 60, 900])
+@pytest.mark.parametrize("seed", range(8))
+def test_one_table_for_rows_and_columns(monkeypatch, n_nodes, seed):
+    """Entities may name a node twice, and some nodes are only in another coupling or in none."""
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    monkeypatch.setattr(sparsity, "is_scattered", lambda nodes: seed % 2)
+    rng = np.random.default_rng([seed, n_nodes])
+    nodes = 2 * banded(rng, 300, 4, n_nodes + 9)
+    if seed > 5:  # A row that is too long for offsets of one byte.
+        nodes[:, 0] = 0
+    few = [rng.integers(2 * n_nodes, size=(9, 4), dtype=np.int32) for _ in range(3)]
+    pairs = [(nodes, nodes), (few[0], few[0]), (few[1], few[2])]
+    couplings = [sparsity.Coupling(0, 0, *pair) for pair in pairs]
+    assert_pattern([(2 * n_nodes + 18, 1)], couplings, float, 1 + seed // 2 % 2)
+
+
 def banded(rng, count, width, n_nodes):
     middle = np.linspace(0, n_nodes - 9, count, dtype=int)[:, None]
     return (middle + rng.integers(9, size=(count, width))).astype(np.int32)
