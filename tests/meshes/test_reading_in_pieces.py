@@ -95,6 +95,17 @@ def test_long_runs_of_plain_integers(dtype, digits):
                 scan_all(text[:place] + byte + text[place:], dtype, "")
 
 
+def test_every_byte_among_plain_integers():
+    for byte in range(256):
+        text = b"12 " * 50 + b"3%c4" % byte + b" 56" * 50
+        out = np.full(200, -1, np.int32)
+        found, _ = _scan.numbers(text, 0, out, False)
+        if chr(byte) in " \t\n\v\f\r\0\x1a0123456789":
+            assert out[:found].tolist() == list(map(int, re.findall(rb"[0-9]+", text)))
+        else:
+            assert out[:found].tolist() == [12] * 50
+
+
 @pytest.mark.parametrize("word", ["123456789", "000000000012", "-5", "+12345678", "99999999"])
 def test_an_odd_integer_at_any_place_among_plain_ones(word):
     for n_before in range(8, 140):

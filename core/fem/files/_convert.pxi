@@ -5,10 +5,12 @@ cdef extern from "Python.h":
     void PyErr_Clear()
 
 cdef extern from "text.h":
-    void classify(const char* text, uint64_t* digits, uint64_t* blanks)
+    enum: MAX_RUNS
+    bint has_wide_scan()
+    int scan_wide(
+        const char* text, Py_ssize_t size, Py_ssize_t room, int32_t* out, Py_ssize_t* length
+    )
     uint64_t load_word(const char* text)
-    void convert_runs(const char* text, const uint16_t* ends, int count, int32_t* out)
-    int low_zeros(uint64_t word)
     int high_zeros(uint64_t word)
 
 ctypedef fused integer:
@@ -18,9 +20,6 @@ ctypedef fused integer:
 cdef enum:
     MAX_TOKEN = 400
     MAX_POWER = 64
-    # The characters whose integers are found together, and room for these.
-    STRETCH = 2048
-    MAX_RUNS = 1024 + 4
 
 cdef double TENS[23]
 TENS[:] = [float(10 ** <object> power) for power in range(23)]
@@ -93,62 +92,12 @@ cdef inline const char* scan_integer(const char* text, int64_t* out) noexcept:
     return end if 0 < end - start <= 18 else NULL
 
 
-cdef inline int count_ones(uint64_t word) noexcept:
-    """Count the set bits of a word in which no two are neighbours."""
-    word = (word | word >> 1) & 0x5555555555555555ULL
-    word = (word + (word >> 2)) & 0x3333333333333333ULL
-    return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL >> 56
-
-
-cdef inline int find_ends(const char* text, int size, int room, uint16_t* ends) noexcept:
-    """List where the integers of a text end, for as long as they are plain runs of up to 8 digits.
-
-    The text starts with a gap, and is taken 64 characters at a time while 32 more ends have room.
-    """
-    cdef uint64_t digits, blanks, faults = 0, found, runs, earlier = 0, top = <uint64_t> 1 << 63
-    cdef uint64_t masks[STRETCH >> 6]
-    cdef int counts[(STRETCH >> 6) + 1]
-    cdef int k, window, n_windows = 0, count = 0
-    cdef uint16_t* own
-    counts[0] = 0
-    while not faults and 64 * n_windows + 64 <= size and count + 32 <= room:
-        classify(text + 64 * n_windows, &digits, &blanks)
-        if high_zeros(~earlier) + low_zeros(~digits | top) > 8:
-            break
-        runs = digits & digits >> 1
-        runs &= runs >> 2
-        faults = ~(digits | blanks) | (runs & runs >> 4 & digits >> 8)
-        found = blanks & (digits << 1 | earlier >> 63) & ((faults & (0 - faults)) - 1)
-        count += count_ones(found)
-        masks[n_windows], counts[n_windows + 1] = found, count
-        n_windows, earlier = n_windows + 1, digits
-    for window in range(n_windows):
-        found, own = masks[window], ends + counts[window]
-        for k in range(10):  # Spare turns cost less than a branch that is hard to foresee.
-            own[k] = 64 * window + low_zeros(found | top)
-            found &= found - 1
-        own += 10
-        while found:
-            own[0] = 64 * window + low_zeros(found)
-            found &= found - 1
-            own += 1
-    return count
-
-
 cdef inline Py_ssize_t scan_stretch(
     const char* text, Py_ssize_t size, integer* out, Py_ssize_t room, Py_ssize_t* length
 ) noexcept:
-    """Convert the integers that `find_ends` finds. Up to 8 characters before the text are read.
-
-    Return how many there are; ``length`` gets the end of the last.
-    """
-    cdef uint16_t ends[MAX_RUNS]
+    """Do as `scan_wide`, but write no more than the integers that it finds."""
     cdef int32_t values[MAX_RUNS]
-    cdef int k, count = find_ends(text, min(size, STRETCH), min(room, STRETCH), ends)
-    length[0] = ends[count - 1] if count else 0
-    for k in range(4):
-        ends[count + k] = length[0]
-    convert_runs(text, ends, count, values)
+    cdef int k, count = scan_wide(text, size, room, values, length)
     for k in range(count):
         out[k] = values[k]
     return count
