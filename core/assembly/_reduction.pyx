@@ -8,6 +8,25 @@ ctypedef fused index_t:
     int64_t
 
 
+cdef inline Py_ssize_t keep_row(
+    const Py_ssize_t width, const index_t* numbers, Py_ssize_t size, const index_t* indices,
+    Py_ssize_t start, Py_ssize_t stop, index_t* new_indices, double* values, Py_ssize_t count,
+) noexcept:
+    """Append the kept entries of a row to ``count`` others; return how many there are, or -1."""
+    cdef Py_ssize_t k, j
+    cdef index_t column
+    for k in range(start, stop):
+        if <size_t>indices[k] >= <size_t>size:
+            return -1
+        column = numbers[indices[k]]
+        if column >= 0:
+            new_indices[count] = column
+            for j in range(width):
+                values[count * width + j] = values[k * width + j]
+            count += 1
+    return count
+
+
 def kept_pattern(
     const index_t[::1] indptr, const index_t[::1] indices, const index_t[::1] numbers,
     index_t[::1] new_indptr, index_t[::1] new_indices, double[:, ::1] values,
@@ -15,25 +34,25 @@ def kept_pattern(
     """Write the new pattern and return its size, or -1 if the old one is not sound.
 
     ``new_indices`` is as long as ``indices``, and may be the same. So is ``values``, unless it is
-    None: its rows, of one or two numbers, move with their indices.
+    None: its rows move with their indices.
     """
-    cdef Py_ssize_t size = numbers.shape[0], row, k, count = 0
-    cdef Py_ssize_t last = -1 if values is None else values.shape[1] - 1
-    cdef index_t column
+    cdef Py_ssize_t size = numbers.shape[0], row, start, stop, count = 0
+    cdef Py_ssize_t width = 0 if values is None else values.shape[1]
+    cdef double* data = &values[0, 0] if width else NULL
+    cdef const index_t* old = &indices[0]
+    cdef index_t* new = &new_indices[0]
     new_indptr[0] = 0
     for row in range(size):
-        if not 0 <= indptr[row] <= indptr[row + 1] <= indices.shape[0]:
+        start, stop = indptr[row], indptr[row + 1]
+        if not 0 <= start <= stop <= indices.shape[0]:
             return -1
         if numbers[row] >= 0:
-            for k in range(indptr[row], indptr[row + 1]):
-                if <size_t>indices[k] >= <size_t>size:
-                    return -1
-                column = numbers[indices[k]]
-                if column >= 0:
-                    new_indices[count] = column
-                    if last >= 0:
-                        values[count, 0], values[count, last] = values[k, 0], values[k, last]
-                    count += 1
+            if width == 1:
+                count = keep_row(1, &numbers[0], size, old, start, stop, new, data, count)
+            else:
+                count = keep_row(width, &numbers[0], size, old, start, stop, new, data, count)
+            if count < 0:
+                return -1
             new_indptr[numbers[row] + 1] = count
     return count
 

@@ -268,7 +268,8 @@ class WeakSystem:
 
     def matrix_token(self) -> Hashable:
         """Return something that is equal for as long as the tangent is; None if it may vary."""
-        token: list[Any] = [term.region.domain.version for term in self.terms]
+        domains = dict.fromkeys(term.region.domain for term in self.terms)
+        token: list[Any] = [domain.version for domain in domains]  # Each compares all nodes.
         for value in self._tangent_inputs():
             if value is None:
                 return None

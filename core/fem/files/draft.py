@@ -104,12 +104,18 @@ class Members:
 class Draft:
     """Nodes, then cells and sets, as a reader adds them."""
 
-    def __init__(self, coors: NDArray[Any], labels: Integers | int = 0) -> None:
-        """Take the nodes with their labels, or with the label of the first."""
+    def __init__(
+        self, coors: NDArray[Any], labels: Integers | int = 0, in_place: bool = False
+    ) -> None:
+        """Take the nodes with their labels, or with the label of the first.
+
+        With ``in_place``, ``coors`` may become the mesh's own array.
+        """
         if coors.ndim != 2 or not 1 <= coors.shape[1] <= 3:
             raise MeshError(f"The nodes have the shape {coors.shape}, not (n, 1 to 3).")
         with np.errstate(invalid="ignore"):
-            self.coors = memory.copy(coors, np.float64)
+            is_fit = in_place and coors.dtype == np.float64 and coors.flags.carray
+            self.coors = coors if is_fit else memory.copy(coors, np.float64)
         if isinstance(labels, int):
             labels = np.arange(labels, labels + len(coors))
         self.nodes = Labels(labels, "Node")

@@ -101,7 +101,7 @@ class _Reader:
         labels, coors = self.nodes[0]
         if len(self.nodes) > 1:
             labels, coors = map(np.concatenate, zip(*self.nodes, strict=True))
-        draft = Draft(coors, labels)
+        draft = Draft(coors, labels, in_place=True)
         draft.names = self.names
         further = defaultdict(list)
         for kind, nodes, labels, numbers, places in self.cells:
