@@ -134,22 +134,22 @@ def seconds_of(function: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def _times(functions: Sequence[Callable[[], Any]], patience: float) -> list[Sequence[float]]:
-    """Call functions in turn, three times or more, and return the times of each."""
+def in_turn(functions: Sequence[Callable[[], Any]], patience: float) -> list[list[float]]:
+    """Call functions in turn, three times or more, and return the times in each round."""
     rounds: list[list[float]] = []
     while len(rounds) < 3 or (len(rounds) < 200 and sum(map(sum, rounds)) < patience):
         rounds.append([seconds_of(function) for function in functions])
-    return list(zip(*rounds, strict=True))
+    return rounds
 
 
 def best_times(*functions: Callable[[], Any], patience: float = 0.5) -> list[float]:
     """Return the least time of each function."""
-    return list(map(min, _times(functions, patience)))
+    return list(map(min, zip(*in_turn(functions, patience), strict=True)))
 
 
 def median_times(*functions: Callable[[], Any], patience: float = 8) -> list[float]:
     """Return the median time of each. One lucky call would sway a ratio of the least times."""
-    return list(map(median, _times(functions, patience)))
+    return list(map(median, zip(*in_turn(functions, patience), strict=True)))
 
 
 def peak_megabytes() -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.meshes import scaled
-from benchmarks.processes import BenchmarkError, best_times, call, find_peer, run, timed_call
+from benchmarks.processes import BenchmarkError, call, find_peer, in_turn, run, timed_call
 
 #: The dimension, and the divisions that give a million unknowns.
 GRIDS = {"triangles": (2, 1000), "tetrahedra": (3, 100)}
@@ -30,9 +30,10 @@ _PROBLEM_FILE = re.compile(r"^(equations\s*=|def define\(|from sfepy\.examples\S
 
 
 def start_up(name: str, scale: float) -> dict[str, float]:
-    """Time the imports, in turn."""
+    """Time the imports in turn; return the two times of the round with the median difference."""
     commands = [partial(run, [sys.executable, "-c", code]) for code in IMPORTS.values()]
-    return dict(zip(IMPORTS, best_times(*commands, patience=6 * min(scale, 1)), strict=True))
+    rounds = sorted(in_turn(commands, 15 * min(scale, 1)), key=lambda both: both[1] - both[0])
+    return dict(zip(IMPORTS, rounds[len(rounds) // 2], strict=True))
 
 
 def _grid_file(name: str, scale: float) -> str:
