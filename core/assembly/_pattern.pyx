@@ -11,6 +11,7 @@ import numpy as np
 from termwise.fem import memory
 
 cdef extern from "simd.h" nogil:
+    ctypedef void tw_apart
     void tw_prefetch(const void* pointer)
     uint32_t tw_four_bytes(const uint8_t* at)
     void tw_rank_sixteen(int32_t* ranks, const int32_t* some, const int32_t* all, Py_ssize_t count)
@@ -83,19 +84,24 @@ cdef inline uint32_t meet(Row* row, uint64_t visit) noexcept nogil:
     return found - 1
 
 
-cdef inline void meet_other_three(
-    const int32_t* nodes, offset_t* offsets, Py_ssize_t incidence, Row* state, uint64_t visit,
-    uint32_t diagonal,
+cdef tw_apart meet_among_four(
+    const int32_t* nodes, offset_t* offsets, const uint32_t* at, const uint32_t* end, Row* state,
+    uint64_t visit,
 ) noexcept nogil:
-    """Do as `meet_rows` for four nodes that are both the rows and the columns."""
-    cdef Py_ssize_t k
-    cdef Row* three[3]
-    offsets += incidence & 3
-    for k in range(3):
-        three[k] = state + nodes[incidence ^ (k + 1)]
-    offsets[4 * incidence] = diagonal
-    for k in range(3):
-        offsets[4 * (incidence ^ (k + 1))] = meet(three[k], visit)
+    """Do as `meet_rows` for some incidences, if four nodes are both the rows and the columns."""
+    cdef offset_t diagonal = meet(state + nodes[at[0]], visit)
+    cdef offset_t* own
+    cdef Py_ssize_t k, incidence
+    cdef Py_ssize_t others[3]
+    while at < end:
+        incidence = at[0]
+        own = offsets + (incidence & 3)
+        for k in range(3):
+            others[k] = nodes[incidence ^ (k + 1)]
+        own[4 * incidence] = diagonal
+        for k in range(3):
+            own[4 * (incidence ^ (k + 1))] = meet(state + others[k], visit)
+        at += 1
 
 
 cdef inline void meet_rows(
@@ -130,20 +136,19 @@ cdef inline void visit_with_sizes(
     cdef Py_ssize_t column, coming, present, following = at[0]
     cdef bint has_diagonal = m == n == 4 and parts.own == rows
     cdef uint64_t visit
-    cdef uint32_t diagonal = 0
+    cdef const uint32_t* last
     for column in range(n_columns):
         end, visit = incidences + starts[column + 1], <uint64_t>(column + 1) << 32
         if has_diagonal and at < end and following < stop:
-            diagonal = meet(state + column, visit)
+            last = end_of(parts, at, end)
+            meet_among_four(rows, offsets, at, last, state, visit)
+            at, following = last, last[0]
         while at < end and following < stop:
             present, following = following, at[1]
             coming = min(<int64_t>at[AHEAD], stop) >> shift
             tw_prefetch(rows + coming * m)
             tw_prefetch(offsets + coming * m * n)
-            if has_diagonal:
-                meet_other_three(rows, offsets, present, state, visit, diagonal)
-            else:
-                meet_rows(m, n, shift, rows, offsets, present, state, visit)
+            meet_rows(m, n, shift, rows, offsets, present, state, visit)
             at += 1
         part = parts
         while at < end:
