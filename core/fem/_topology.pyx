@@ -234,6 +234,15 @@ cdef extern from * nogil:
     void one_at_a_time()
 
 
+cdef extern from "points.h" nogil:
+    bint has_wide_points()
+    void combine_wide(
+        Py_ssize_t count, Py_ssize_t width, Py_ssize_t n_node, Py_ssize_t n_point,
+        const double* coors, const int32_t* nodes, const int32_t* rows, const double* table,
+        const int32_t* index, double* out,
+    )
+
+
 cdef inline void combine(
     const Py_ssize_t dim, const Py_ssize_t n_node, Py_ssize_t n_point, const double* coors,
     const int32_t* nodes, const double* table, double* out,
@@ -270,6 +279,13 @@ def combine_nodes(
         raise ValueError("The table or the index does not fit the cells.")
     if out.shape[1] != table.shape[0] or out.shape[2] != dim:
         raise ValueError("The result does not fit the table.")
+    if dim == 3 and has_wide_points():
+        with nogil:
+            combine_wide(
+                rows.shape[0], nodes.shape[1], n_node, n_point, &coors[0, 0], &nodes[0, 0],
+                &rows[0], &table[0, 0], &index[0], &out[0, 0, 0],
+            )
+        return
     with nogil:
         for i in range(rows.shape[0] if n_point else 0):
             row, target = &nodes[rows[i], 0], &out[index[i], 0, 0]
