@@ -38,9 +38,9 @@ def kept_pattern(
     """
     cdef Py_ssize_t size = numbers.shape[0], row, start, stop, count = 0
     cdef Py_ssize_t width = 0 if values is None else values.shape[1]
-    cdef double* data = &values[0, 0] if width else NULL
-    cdef const index_t* old = &indices[0]
-    cdef index_t* new = &new_indices[0]
+    cdef double* data = &values[0, 0] if width and indices.shape[0] else NULL
+    cdef const index_t* old = &indices[0] if indices.shape[0] else NULL
+    cdef index_t* new = &new_indices[0] if indices.shape[0] else NULL
     new_indptr[0] = 0
     for row in range(size):
         start, stop = indptr[row], indptr[row + 1]

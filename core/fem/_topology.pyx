@@ -279,6 +279,8 @@ def combine_nodes(
         raise ValueError("The table or the index does not fit the cells.")
     if out.shape[1] != table.shape[0] or out.shape[2] != dim:
         raise ValueError("The result does not fit the table.")
+    if not (rows.shape[0] and n_point):
+        return
     if dim == 3 and has_wide_points():
         with nogil:
             combine_wide(
@@ -287,7 +289,7 @@ def combine_nodes(
             )
         return
     with nogil:
-        for i in range(rows.shape[0] if n_point else 0):
+        for i in range(rows.shape[0]):
             row, target = &nodes[rows[i], 0], &out[index[i], 0, 0]
             if dim == 3 and n_node == 4:
                 combine(3, 4, n_point, &coors[0, 0], row, &table[0, 0], target)

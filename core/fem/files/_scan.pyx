@@ -18,10 +18,10 @@ def numbers(bytes data not None, Py_ssize_t pos, number[::1] out, bint commas):
     cdef const char* end
     cdef int64_t whole
     cdef Py_ssize_t size = len(data), count = 0, length
-    cdef bint is_wide = has_wide_scan()
+    cdef bint wide = has_wide_scan()
     while count < out.shape[0]:
         if number is not double:
-            while is_wide and 8 <= pos < size and is_space(text[pos]) and count + 32 <= out.shape[0]:
+            while wide and 8 <= pos < size and is_space(text[pos]) and count + 32 <= out.shape[0]:
                 count += scan_stretch(
                     text + pos, size - pos, &out[count], out.shape[0] - count, &length
                 )
