@@ -6,7 +6,7 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport atan2, copysign, cos, exp, expm1, fabs, log, log1p, pow, sin, sqrt, tanh
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
-from libc.string cimport memset
+from libc.string cimport memmove, memset
 
 import numpy as np
 
@@ -39,10 +39,12 @@ cdef extern from "simd.h" nogil:
         const double* d,
     )
     void tw_add_pair(double* r, const double* a, const double* b)
+    void tw_add_symmetric(int size, double** rows, const uint8_t* offsets, const double* values)
     bint tw_all_less(const tw_vector* a, const tw_vector* b)
     uint32_t tw_four_bytes(const uint8_t* at)
     void tw_pin(const void* pointer)
     void tw_prefetch(const void* pointer)
+    void tw_prefetch_far(const void* pointer)
     bint tw_has_avx2()
     bint tw_has_avx512()
     enum:
@@ -119,7 +121,7 @@ def add_arrays(sink, const double[:, ::1] values):
     cdef Sink target
     cdef Share share = Share(NULL, 0, 0)
     cdef Py_ssize_t entity
-    target.cleared = NULL
+    memset(&target, 0, sizeof(Sink))
     describe(&target, sink)
     with nogil:
         for entity in range(values.shape[0]):
@@ -168,6 +170,7 @@ def run(
     for k, sink in enumerate(sinks):
         describe(targets + k, sink)
         targets[k].slots = spread(keep, sink.slots)
+        targets[k].is_triangle = is_triangle(targets + k)
     for k, array in enumerate(arrays):
         n_rows, n_values, size = array.shape
         inputs[k].data = <double*>address(array, FLOAT64)
@@ -200,15 +203,12 @@ def run(
     cdef Stretch stretch
     stretch.share = everything
     cdef const int32_t* chosen = NULL
-    cdef Py_ssize_t n_entities = len(index), count, lane, n_lanes, coming
+    cdef Py_ssize_t n_entities = len(index), count, lane, n_lanes
     cdef Py_ssize_t clear_ahead = 0 if look_ahead else CLEAR_AHEAD
     cdef Py_ssize_t start = 0, stop = n_entities if task == NULL else 0, horizon = stop
     cdef Py_ssize_t* entities = m.entities
     cdef const Step* step
-    cdef Lookahead* ahead = NULL
-    if look_ahead and n_sinks:
-        ahead = <Lookahead*>allocate(keep, sizeof(Lookahead))
-        ahead.fresh = <int32_t*>allocate(keep, TW_BLOCK * targets.n_rows * sizeof(int32_t))
+    cdef Lookahead* ahead = new_lookahead(keep, targets) if look_ahead and n_sinks else NULL
     with nogil:
         run_code(&m, code[0], lengths[0], 0)
         while True:
@@ -224,8 +224,7 @@ def run(
                 for lane in range(TW_BLOCK):
                     m.positions[lane] = m.index[entities[lane]]
             if ahead != NULL:
-                coming = start + count
-                find_fresh(ahead, targets, chosen, coming, min(coming + TW_BLOCK, horizon))
+                find_fresh(ahead, targets, chosen, start + count, horizon)
                 fetch_addresses(ahead, targets, n_sinks)
             for k in range(n_gathers):
                 gather(sources + k, entities, m.registers)
@@ -238,8 +237,10 @@ def run(
                 run_code(&m, code[3], lengths[3], 0)
             lane = 0
             while lane < count:
-                if ahead != NULL and targets.kind == MATRIX:
-                    fetch_rows(ahead, targets, lane)
+                if ahead != NULL and targets.lines != NULL:
+                    list_lines(ahead, targets, lane // TW_GROUP + 1)
+                elif ahead != NULL and targets.kind == MATRIX:
+                    fetch_rows(ahead, targets, lane // TW_GROUP + 2)
                 for k in range(n_steps):
                     step = steps + k
                     run_step(

@@ -18,11 +18,15 @@ cdef struct Sink:
     Py_ssize_t n_nodes, n_rows, n_components, n_columns, width
     double* data
     const int32_t* slots
+    bint is_triangle
     const int32_t* nodes
     const void* offsets
     const int64_t* places
     const int64_t* starts
     uint8_t* cleared
+    # Addresses that the next group of entities will need; so many are asked for with each row.
+    size_t* lines
+    Py_ssize_t lines_per_row
 
 cdef struct Share:
     # A thread adds only to the nodes whose entry in `firsts` is one of `count` numbers from
@@ -66,14 +70,24 @@ cdef tw_apart prepare_rows(
                 clear_from(sink, share, node, ahead)
 
 
+cdef inline tw_inlined add_to_node(
+    const Py_ssize_t width, double* entry, const double* values, const int32_t* slots
+) noexcept nogil:
+    cdef Py_ssize_t k = 0
+    while k + 1 < width:
+        tw_add_pair(entry + k, values + slots[k], values + slots[k + 1])
+        k += 2
+    if k < width:
+        entry[k] += values[slots[k]]
+
+
 cdef inline tw_inlined add_block(
     const Py_ssize_t n_components, const Py_ssize_t width, double* entry, Py_ssize_t stride,
     const double* values, const int32_t* slots,
 ) noexcept nogil:
-    cdef Py_ssize_t c, k
+    cdef Py_ssize_t c
     for c in range(n_components):
-        for k in range(width):
-            entry[k] += values[slots[c * width + k]]
+        add_to_node(width, entry, values, slots + c * width)
         entry += stride
 
 
@@ -103,7 +117,9 @@ cdef inline tw_inlined add_matrices(
     const Py_ssize_t* entities, Py_ssize_t count, const double* values, Py_ssize_t step,
 ) noexcept nogil:
     """Each row's address is read before the stores to the last one, which could hold it up."""
-    cdef Py_ssize_t lane, i, node, coming
+    cdef Py_ssize_t lane, i, k, node, coming
+    cdef Py_ssize_t n_lines = sink.lines_per_row if n_components * width > 1 else 0
+    cdef const size_t* lines = sink.lines
     cdef double* data = sink.data
     cdef const int64_t* places = sink.places
     cdef const int32_t* slots = sink.slots
@@ -122,6 +138,9 @@ cdef inline tw_inlined add_matrices(
             if i + 1 < n_rows:
                 coming = nodes[i + 1]
                 coming_row = data + places[2 * coming]
+            for k in range(n_lines):
+                tw_prefetch_far(<void*>lines[k])
+            lines += n_lines
             if owns(share, node):
                 tw_pin(row)
                 add_row(
@@ -129,6 +148,65 @@ cdef inline tw_inlined add_matrices(
                     places[2 * node + 1], values, slots + i * n_columns * n_components * width,
                 )
         values += step
+
+
+cdef bint is_triangle(const Sink* s) noexcept:
+    """Whether the slots, once spread, are those that `add_triangles` takes for granted."""
+    if s.kind != MATRIX or s.offset_size * s.n_components * s.width != 1:
+        return False
+    if s.n_rows != s.n_columns or s.n_rows not in (3, 4, 6, 10):
+        return False
+    cdef Py_ssize_t i, j, size = s.n_rows, slot = s.slots[0]
+    for i in range(size):
+        for j in range(i, size):
+            if not s.slots[i * size + j] == s.slots[j * size + i] == slot:
+                return False
+            slot += TW_GROUP
+    return True
+
+
+cdef inline tw_inlined add_triangles_of_size(
+    const int size, const Sink* sink, Share share, const Py_ssize_t* entities, Py_ssize_t count,
+    const double* values,
+) noexcept nogil:
+    cdef double* data = sink.data
+    cdef const int64_t* places = sink.places
+    cdef const int32_t* all_nodes = sink.nodes
+    cdef const uint8_t* all_offsets = <const uint8_t*>sink.offsets
+    cdef const uint8_t* offsets
+    cdef const int32_t* nodes
+    cdef double* rows[10]
+    cdef double unused[256]  # What belongs to another thread's rows is added to this.
+    cdef Py_ssize_t lane, i
+    if share.firsts != NULL:
+        memset(unused, 0, sizeof(unused))
+    for lane in range(count):
+        nodes = all_nodes + entities[lane] * size
+        for i in range(size):
+            rows[i] = data + places[2 * <Py_ssize_t>nodes[i]]
+        if share.firsts != NULL:
+            for i in range(size):
+                rows[i] = rows[i] if owns(share, nodes[i]) else &unused[0]
+        offsets = all_offsets + entities[lane] * size * size
+        tw_pin(offsets)
+        tw_pin(values)
+        tw_add_symmetric(size, rows, offsets, values)
+        values += 1
+
+
+cdef tw_apart add_triangles(
+    const Sink* s, Share share, const Py_ssize_t* entities, Py_ssize_t count, const double* values
+) noexcept nogil:
+    """Add symmetric matrices of a scalar field, of which the upper triangles were computed."""
+    values += s.slots[0]
+    if s.n_rows == 3:
+        add_triangles_of_size(3, s, share, entities, count, values)
+    elif s.n_rows == 4:
+        add_triangles_of_size(4, s, share, entities, count, values)
+    elif s.n_rows == 6:
+        add_triangles_of_size(6, s, share, entities, count, values)
+    else:
+        add_triangles_of_size(10, s, share, entities, count, values)
 
 
 cdef tw_apart add_short_rows(
@@ -167,17 +245,6 @@ cdef tw_apart add_short_rows(
         add_matrices(1, 3, m, n, offsets, s, share, entities, count, values, step)
     else:
         add_matrices(s.n_components, s.width, m, n, offsets, s, share, entities, count, values, step)
-
-
-cdef inline tw_inlined add_to_node(
-    const Py_ssize_t width, double* entry, const double* values, const int32_t* slots
-) noexcept nogil:
-    cdef Py_ssize_t k = 0
-    while k + 1 < width:
-        tw_add_pair(entry + k, values + slots[k], values + slots[k + 1])
-        k += 2
-    if k < width:
-        entry[k] += values[slots[k]]
 
 
 cdef inline tw_inlined add_vectors(
@@ -233,6 +300,8 @@ cdef tw_apart scatter(
                 s.data[index[entities[lane]] * s.width + k] = values[lane * step + s.slots[k]]
     elif s.kind == VECTOR:
         add_to_vector(s, share, entities, count, values, step)
+    elif s.is_triangle:
+        add_triangles(s, share, entities, count, values)
     elif s.offset_size == 1:
         add_short_rows(s, share, entities, count, values, step)
     elif s.offset_size == 2:

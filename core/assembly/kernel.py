@@ -106,7 +106,7 @@ class Kernel:
         self._check(sink.nodes, sink.n_nodes())  # Which keeps the table, and so its identity.
         if id(sink.nodes) not in self._scattered:
             self._scattered[id(sink.nodes)] = is_scattered(sink.nodes)
-        return self._scattered[id(sink.nodes)]
+        return self._scattered[id(sink.nodes)] or (sink.rows is not None and sink.rows.are_long())
 
     def _schedule(self, program: Program, sink: Sink, threads: int | None) -> tuple[int, Any]:
         """Return the number of threads that are worth it and, for several, their schedule."""

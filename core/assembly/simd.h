@@ -13,8 +13,11 @@ typedef double tw_vector __attribute__((vector_size(8 * TW_WIDTH), aligned(8), m
 #  define TW_UNROLLED _Pragma("GCC unroll 32")
 /* Keeps a pointer whole in a register, where the compiler would add it up again for each use. */
 #  define tw_pin(pointer) __asm__("" : "+r"(pointer))
-/* Asks for a cache line. GCC drops a function that does nothing else, unless there is an asm. */
-#  define tw_prefetch(pointer) do { __builtin_prefetch(pointer); __asm__ volatile(""); } while (0)
+/* Ask for a line in the first cache, or only in the second. GCC drops a function that does nothing
+   else, unless there is an asm. */
+#  define TW_FETCH(at, near) do { __builtin_prefetch(at, 0, near); __asm__ volatile(""); } while (0)
+#  define tw_prefetch(pointer) TW_FETCH(pointer, 3)
+#  define tw_prefetch_far(pointer) TW_FETCH(pointer, 2)
 /* Stand for `void` as the result of a function that must be inlined, or must not. GCC's own choice
    shifts with any edit to a module, and then some forms take 15% to 20% longer. */
 #  define tw_inlined __attribute__((always_inline)) void
@@ -25,6 +28,7 @@ typedef double tw_vector;
 #  define TW_UNROLLED
 #  define tw_pin(pointer) ((void)0)
 #  define tw_prefetch(pointer) ((void)0)
+#  define tw_prefetch_far(pointer) ((void)0)
 #  define tw_inlined void
 #  define tw_apart void
 #endif
@@ -118,6 +122,23 @@ typedef double tw_pair __attribute__((vector_size(16), aligned(8), may_alias));
 #else
 #  define tw_add_pair(r, a, b) ((r)[0] += *(a), (r)[1] += *(b))
 #endif
+
+/* Adds a symmetric matrix to its rows, from the slots of its upper triangle, row by row. With a
+   constant size no slot is looked up, and the values of a small matrix are read only once. */
+#define TW_TRIANGLE(size, i, j) ((i) * (size) - (i) * ((i) + 1) / 2 + (j))
+#define tw_add_symmetric(size, rows, offsets, values) do { \
+    double kept[10] = {0}; \
+    if ((size) <= 4) \
+        TW_EACH(10, if (2 * n < (size) * ((size) + 1)) kept[n] = (values)[n * TW_GROUP]); \
+    TW_UNROLLED for (int i = 0; i < 10; i++) if (i < (size)) { \
+        unsigned char at[10] = {0}; \
+        TW_EACH(10, if (n < (size)) at[n] = (offsets)[i * (size) + n]); \
+        TW_EACH(10, if (n < (size)) { \
+            int slot = i < n ? TW_TRIANGLE(size, i, n) : TW_TRIANGLE(size, n, i); \
+            (rows)[i][at[n]] += (size) <= 4 ? kept[slot % 10] : (values)[slot * TW_GROUP]; \
+        }); \
+    } \
+} while (0)
 
 /* Loads from four places at once: a store costs more than putting a vector together. Unless
    `back` is zero, what lies that far before the target is subtracted. */

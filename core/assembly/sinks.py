@@ -12,6 +12,8 @@ from termwise.fem.threads import in_slices
 
 #: With fewer pairs of entities and nodes than this, all data fit in the cache in any order.
 _LARGE = 2**15
+#: Rows of so many doubles for each node, and so many in all, do not stay in the cache in any order.
+_LONG_ROWS, _MANY_ROWS = 192, 2**19
 
 
 class Rows(NamedTuple):
@@ -28,6 +30,12 @@ class Rows(NamedTuple):
     places: NDArray[np.int64]
     starts: NDArray[np.int64]
     cleared: NDArray[np.uint8] | None
+
+    def are_long(self) -> bool:
+        """Whether it pays to ask for the rows early, even if the nodes are in a good order."""
+        return bool(
+            self.starts[-1] - self.starts[0] > max(_LONG_ROWS * len(self.places), _MANY_ROWS)
+        )
 
 
 class Sink(NamedTuple):

@@ -55,6 +55,14 @@ def lopsided(self, v, u):
     return dot(v, grad(u) @ (u + self.x)) + exp(u[0]) * inner(grad(v), grad(u))
 
 
+def screened(self, v, u):
+    return dot(grad(v), grad(u)) + (1 + dot(self.x, self.x)) * v * u
+
+
+def drifting(self, v, u):
+    return screened(self, v, u) + v * dot(self.x, grad(u))
+
+
 def assert_matches_reference(term, u, **options):
     system = WeakSystem([term], [u], **options)
     vector, matrix = assemble_densely(term, u)
@@ -71,6 +79,18 @@ def test_cell_integrals(geometry, order, integrand):
     region = whole(distorted_mesh(geometry, 2 if order > 1 and geometry[0] == "3" else 4))
     u, v = variables(region, int(geometry[0]), order)
     assert_matches_reference(weak_term(integrand, region, u, v, 2 * order), u)
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("integrand", [screened, drifting])
+@pytest.mark.usefixtures("each_build")
+def test_scalar_matrices_with_and_without_symmetry(monkeypatch, geometry, order, integrand):
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    region = whole(distorted_mesh(geometry, 2 if order > 1 and geometry[0] == "3" else 4))
+    u, v = variables(region, 1, order)
+    term = weak_term(integrand, region, u, v, 2 * order, size=1)
+    assert_matches_reference(term, u, threads=2)
 
 
 @pytest.mark.parametrize("geometry", GEOMETRIES)
@@ -246,20 +266,47 @@ def test_threads_work_in_a_forked_process():
 
 @pytest.mark.parametrize("geometry", ["2_3", "3_4", "3_8"])
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("integrand", [lopsided, screened])
 @pytest.mark.usefixtures("each_build")
-def test_looking_ahead_changes_no_bit(monkeypatch, geometry, order):
+def test_looking_ahead_changes_no_bit(monkeypatch, geometry, order, integrand):
     monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
     region = whole(distorted_mesh(geometry, 12 if geometry == "2_3" else 6))
-    u, v = variables(region, int(geometry[0]), order)
+    size = {"size": 1} if integrand is screened else {}
+    u, v = variables(region, size.get("size", int(geometry[0])), order)
     results = set()
     for scattered, threads in [(False, 1), (True, 1), (True, 3)]:
         for module in (kernel, sparsity):
             monkeypatch.setattr(module, "is_scattered", lambda nodes, answer=scattered: answer)
-        terms = [weak_term(lopsided, where, u, v) for where in (region, boundary(region))]
+        terms = [weak_term(integrand, where, u, v, **size) for where in (region, boundary(region))]
         system = WeakSystem(terms, [u], threads=threads)
         matrix = system.matrix()
         results.add(tuple(x.tobytes() for x in (matrix.data, matrix.indices, system.residual())))
     assert len(results) == 1
+
+
+@pytest.mark.parametrize(("geometry", "order"), [("2_3", 1), ("3_4", 2), ("3_8", 2)])
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.usefixtures("each_build")
+def test_long_rows_that_are_asked_for_early(monkeypatch, geometry, order, threads):
+    """Eight quadratic hexahedra have more cache lines than are listed."""
+    monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
+    region = whole(distorted_mesh(geometry, 3 if geometry == "3_4" else 4))
+    u, v = variables(region, int(geometry[0]), order)
+    system = WeakSystem([weak_term(stiff, region, u, v)], [u], threads=threads)
+    monkeypatch.setattr(sinks.Rows, "are_long", lambda self: False)
+    expected = system.matrix()
+    monkeypatch.setattr(sinks.Rows, "are_long", lambda self: True)
+    used = expected.copy()
+    used.data[:] = np.nan
+    assert system.matrix(used).data.tobytes() == expected.data.tobytes()
+
+
+@pytest.mark.parametrize(("n_nodes", "width", "expected"), [(8, 3, 0), (20, 1, 0), (20, 3, 1)])
+def test_rows_are_long_only_in_large_matrices_of_vector_fields(n_nodes, width, expected):
+    mesh = tw.gen_block_mesh([1, 1, 1], [n_nodes] * 3)
+    coupling = sparsity.Coupling(0, 0, mesh.blocks[0].nodes, mesh.blocks[0].nodes)
+    pattern = sparsity.Sparsity([(mesh.n_nod, width)], [coupling], float)
+    assert pattern.rows(coupling).are_long() == expected
 
 
 def test_shuffled_nodes_are_told_from_ordered_ones():
