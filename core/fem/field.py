@@ -30,7 +30,7 @@ from termwise.fem.spaces import (
 )
 
 if TYPE_CHECKING:
-    from termwise.fem.measure import Side
+    from termwise.fem.measure import Listing, Side
     from termwise.fem.mesh import CellBlock, Mesh
     from termwise.fem.region import Region
 
@@ -125,6 +125,7 @@ class Field:
         self.n_nod = self._numbering.n_nod
         self._coors: dict[bool, tuple[int, Reals]] = {}
         self._tabulations: WeakKeyDictionary[Side, Tabulation] = WeakKeyDictionary()
+        self._on_cells: WeakKeyDictionary[Listing, tuple[Basis, Indices]] = WeakKeyDictionary()
 
     @classmethod
     def from_args(
@@ -237,13 +238,16 @@ class Field:
                     f"integrated over another one, {side.domain.name!r}."
                 )
             tangential = self.region.kind == "facet"
-            basis, nodes = self._facet_nodes(side) if tangential else self._cell_nodes(side)
             if tangential:
+                basis, nodes = self._facet_nodes(side)
                 elements = Elements(side.block, self._block(side), side.rows, side.facet)
                 table = basis.tabulate(elements.from_cell(side.points))
                 slopes = np.linalg.pinv(elements.frame[1]) @ table[:, 1:]
                 table = np.concatenate([table[:, :1], slopes], axis=1)
             else:
+                if side.listing not in self._on_cells:
+                    self._on_cells[side.listing] = self._cell_nodes(side)
+                basis, nodes = self._on_cells[side.listing]
                 table = basis.tabulate(side.points)
             self._tabulations[side] = Tabulation(nodes, table, basis, tangential)
         return self._tabulations[side]

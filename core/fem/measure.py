@@ -27,6 +27,14 @@ Joined = tuple[tuple[Region, Region], ...]
 MEASURE_KINDS = ("cell", "facet", "interior_facet", "cell_facets")
 
 
+@dataclass(eq=False, repr=False)
+class Listing:
+    """Rows of a block. Sides that differ only in their points share one, and its node tables."""
+
+    rows: Index
+    mesh_nodes: Index | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Side:
     """The cells on one side of a patch, and where its quadrature points lie in them.
@@ -47,6 +55,13 @@ class Side:
     facet: int | None
     points: Real
     normal: Real | None
+    _listing: Listing | None = None
+
+    @cached_property
+    def listing(self) -> Listing:
+        """What identifies these rows, in this order."""
+        given = self._listing
+        return given if given is not None and given.rows is self.rows else Listing(self.rows)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -60,14 +75,13 @@ class Side:
         """Return the side's rows of an array that has one for each cell of the block."""
         if self.is_whole:
             return np.ascontiguousarray(array)
-        is_mesh = array is self.domain.mesh.blocks[self.block].nodes
-        return self._mesh_nodes if is_mesh else array.take(self.rows, axis=0)
-
-    @cached_property
-    def _mesh_nodes(self) -> Index:
+        if array is not self.domain.mesh.blocks[self.block].nodes:
+            return array.take(self.rows, axis=0)
         # One copy serves the geometry of all forms, and the fields that have the mesh's nodes.
-        nodes = np.ascontiguousarray(self.domain.mesh.blocks[self.block].nodes)
-        return _curve.take_rows(nodes, np.ascontiguousarray(self.rows, np.int32))
+        if self.listing.mesh_nodes is None:
+            rows = np.ascontiguousarray(self.rows, np.int32)
+            self.listing.mesh_nodes = _curve.take_rows(np.ascontiguousarray(array), rows)
+        return self.listing.mesh_nodes
 
     def table(self) -> Real:
         """Tabulate the functions that map the cells, (n_qp, 1 + tdim, n_node)."""
@@ -116,10 +130,10 @@ class Measure:
             sides, partners = _list_sides(region, kind, mirror, joined)
             self.cells = np.ascontiguousarray(sides[:, 0])
             self.facets = None if kind == "cell" else np.ascontiguousarray(sides[:, 1])
-            patches = list(self._side_patches(sides, partners))
+            patches = list(map(_localised, self._side_patches(sides, partners)))
         self.n_el = len(self.cells)
         self.n_qp = max((len(patch.weights) for patch in patches), default=1)
-        self.patches = [_localised(_padded(patch, self.n_qp)) for patch in patches]
+        self.patches = [_padded(patch, self.n_qp) for patch in patches]
 
     def __repr__(self) -> str:
         return f"<Measure {self.kind} on {self.region.name!r}: {self.n_el} x {self.n_qp} points>"
@@ -129,11 +143,12 @@ class Measure:
         return points[:, : cell.tdim], weights
 
     def _cell_patches(self) -> Iterator[Patch]:
-        domain = self.region.domain
-        for block, index, rows in domain.topology.split(self.cells):
-            cell = domain.mesh.blocks[block].cell
-            points, weights = self._rule(cell)
-            yield Patch(index, weights, (Side(domain, block, cell, rows, None, points, None),))
+        for patch in _cells_of(self.region):
+            (side,) = patch.sides
+            points, weights = self._rule(side.cell)
+            yield Patch(
+                patch.index, weights, (replace(side, points=points, _listing=side.listing),)
+            )
 
     def _side_patches(self, sides: Index, partners: Index) -> Iterator[Patch]:
         region, other = self.region, self.mirror or self.region
@@ -264,6 +279,17 @@ def get_measure(
     if key not in region.cache:
         region.cache[key] = Measure(region, integral, kind, mirror, pairs)
     return region.cache[key]
+
+
+def _cells_of(region: Region) -> list[Patch]:
+    """Return the patches of a region's cells with no points. They are put in order only once."""
+    if "cell patches" not in region.cache:
+        domain, none, patches = region.domain, np.empty(0), []
+        for block, index, rows in domain.topology.split(region.cells):
+            side = Side(domain, block, domain.mesh.blocks[block].cell, rows, None, none, None)
+            patches.append(_localised(Patch(index, none, (side,))))
+        region.cache["cell patches"] = patches
+    return region.cache["cell patches"]
 
 
 def _list_sides(

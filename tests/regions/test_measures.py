@@ -1,11 +1,21 @@
 """Measures against exact areas, normals and the divergence theorem."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from region_meshes import DESCS, strip, unit_box
 
 from termwise.errors import RegionError
-from termwise.fem import FEDomain, Integral, Mesh, gen_block_mesh, gen_cylinder_mesh, get_measure
+from termwise.fem import (
+    FEDomain,
+    Field,
+    Integral,
+    Mesh,
+    gen_block_mesh,
+    gen_cylinder_mesh,
+    get_measure,
+)
 from termwise.fem.locality import is_disordered
 
 RULE = Integral("i", 4)
@@ -151,6 +161,21 @@ def test_scattered_cells_are_visited_along_a_curve():
     assert measure.coordinates()[:, 0] == pytest.approx(centres)
     assert sorted(patch.index) == list(range(measure.n_el))
     assert np.abs(np.diff(patch.sides[0].take(centres), axis=0)).mean() < 0.02
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("definition", ["all", "vertices in x < 0.8"])
+def test_all_rules_on_a_region_share_its_tables_of_nodes(order, definition):
+    domain = unit_box("2_3", n=65)
+    omega = domain.create_region("Omega", "all")
+    field = Field.from_args("f", float, 1, omega, approx_order=order)
+    region = domain.create_region("Part", definition)
+    low, high = (get_measure(region, Integral("i", k), "cell").patches[0].sides[0] for k in (1, 4))
+    assert len(low.points) < len(high.points)
+    assert low.take(domain.mesh.blocks[0].nodes) is high.take(domain.mesh.blocks[0].nodes)
+    assert field.tabulate(low).nodes is field.tabulate(high).nodes
+    turned = dataclasses.replace(low, rows=low.rows[::-1].copy())
+    assert np.array_equal(field.tabulate(turned).nodes, field.tabulate(low).nodes[::-1])
 
 
 def test_motion_and_caching():
