@@ -222,7 +222,7 @@ cdef Py_ssize_t visit_rows(
 
 def copy_columns(
     index_t[::1] out, const int64_t[::1] counts, const int32_t[::1] rows,
-    const uint32_t[::1] columns, const int64_t[::1] full_counts, const int64_t[:, ::1] places,
+    const uint32_t[::1] columns, const int64_t[::1] full_counts, const int64_t[::1] places,
     Py_ssize_t width, int64_t first,
 ):
     """Do as `mark_columns`, from the complete rows among those of `pattern_by_rows`."""
@@ -231,13 +231,13 @@ def copy_columns(
     cdef index_t* row
     with nogil:
         for k in range(last + 1):
-            tw_prefetch(&places[rows[min(k + AHEAD // 2, last)], 0])
+            tw_prefetch(&places[rows[min(k + AHEAD // 2, last)]])
             tw_prefetch(&counts[rows[min(k + AHEAD // 2, last)]])
             tw_prefetch(&full_counts[rows[min(k + AHEAD // 2, last)]])
-            row = &out[places[rows[min(k + AHEAD // 4, last)], 0]]
+            row = &out[places[rows[min(k + AHEAD // 4, last)]]]
             tw_prefetch(row)
             tw_prefetch(row + 15)
-            row = &out[places[rows[k], 0]]
+            row = &out[places[rows[k]]]
             if counts[rows[k]] == full_counts[rows[k]]:
                 for j in range(counts[rows[k]]):
                     row[j * width] = first + at[j] * width

@@ -96,12 +96,12 @@ cdef tw_apart fetch_addresses(
             fetch_values(ahead, sinks[i].data, sinks[i].width)
         else:
             for k in range(ahead.starts[N_GROUPS], ahead.starts[2 * N_GROUPS]):
-                tw_prefetch(sinks[i].starts + ahead.fresh[k])
-                tw_prefetch(sinks[i].places + 2 * <Py_ssize_t>ahead.fresh[k])
+                tw_prefetch(sinks[i].starts + ahead.fresh[k] + 1)
+                tw_prefetch(sinks[i].places + ahead.fresh[k])
 
 
 cdef tw_apart fetch_rows(const Lookahead* ahead, const Sink* sink, Py_ssize_t group) noexcept nogil:
-    """Ask for the rows of a group. Any further ahead, they would leave the first cache again."""
+    """Ask for the rows of a group."""
     cdef Py_ssize_t k
     cdef const double* line
     cdef const double* end
@@ -109,9 +109,9 @@ cdef tw_apart fetch_rows(const Lookahead* ahead, const Sink* sink, Py_ssize_t gr
         line = sink.data + sink.starts[ahead.fresh[k]]
         end = sink.data + sink.starts[ahead.fresh[k] + 1]
         while line < end:
-            tw_prefetch(line)
+            tw_prefetch_far(line)
             line += LINE
-        tw_prefetch(end - 1)
+        tw_prefetch_far(end - 1)
 
 
 cdef tw_apart list_lines(const Lookahead* ahead, Sink* sink, Py_ssize_t group) noexcept nogil:

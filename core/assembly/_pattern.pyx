@@ -199,21 +199,21 @@ cdef inline void mark_with_sizes(
     for entity in range(n_entities):
         if entity < last_fetch:
             for i in range(m):
-                tw_prefetch(places + 2 * <Py_ssize_t>rows[AHEAD * m + i])
-                row = out + places[2 * <Py_ssize_t>rows[AHEAD // 2 * m + i]]
+                tw_prefetch(places + rows[AHEAD * m + i])
+                row = out + places[rows[AHEAD // 2 * m + i]]
                 tw_prefetch(row)
                 tw_prefetch(row + 15)
         for j in range(n if n <= MAX_KEPT else 0):
             dofs[j] = first + columns[j] * width
-        coming_row = out + places[2 * <Py_ssize_t>rows[0]]
+        coming_row = out + places[rows[0]]
         for i in range(m):
             if n > 16 and entity + 2 < n_entities:  # Long rows have many cache lines.
-                row = out + places[2 * <Py_ssize_t>rows[2 * m + i]]
+                row = out + places[rows[2 * m + i]]
                 for j in range(0, n, 4):
                     tw_prefetch(row + offsets[2 * m * n + j] * width)
             row, j = coming_row, 0
             if i + 1 < m:
-                coming_row = out + places[2 * <Py_ssize_t>rows[i + 1]]
+                coming_row = out + places[rows[i + 1]]
             if offset_t is uint8_t:
                 while j + 4 <= n <= MAX_KEPT:
                     four = tw_four_bytes(offsets + j)
@@ -229,7 +229,7 @@ cdef inline void mark_with_sizes(
 
 def mark_columns(
     index_t[::1] out, const int32_t[:, ::1] rows, const int32_t[:, ::1] columns,
-    const offset_t[:, :, ::1] offsets, const int64_t[:, ::1] places, Py_ssize_t width,
+    const offset_t[:, :, ::1] offsets, const int64_t[::1] places, Py_ssize_t width,
     int64_t first, bint scattered,
 ):
     """Write the first DOF of each column node into the first row of each row node."""
@@ -237,7 +237,7 @@ def mark_columns(
     cdef const int32_t* r = &rows[0, 0]
     cdef const int32_t* c = &columns[0, 0]
     cdef const offset_t* o = &offsets[0, 0, 0]
-    cdef const int64_t* p = &places[0, 0]
+    cdef const int64_t* p = &places[0]
     cdef bint is_common = offset_t is uint8_t and index_t is int32_t and width == 1
     with nogil:
         if is_common and m == n == 3:
@@ -253,21 +253,21 @@ def mark_columns(
 
 
 def fill_columns(
-    index_t[::1] out, const int64_t[::1] counts, const int64_t[:, ::1] places,
-    Py_ssize_t n_components, Py_ssize_t width,
+    index_t[::1] out, const int64_t[::1] counts, const int64_t[::1] places,
+    const int64_t[::1] starts, Py_ssize_t n_components, Py_ssize_t width,
 ):
     """Complete what ``mark_columns`` has begun, for all components of rows and columns."""
-    cdef Py_ssize_t node, c, j, k
+    cdef Py_ssize_t node, c, j, k, stride
     cdef index_t* row
     with nogil:
         for node in range(places.shape[0]):
             if counts[node]:
-                row = &out[places[node, 0]]
+                row, stride = &out[places[node]], (starts[node + 1] - starts[node]) // n_components
                 for k in range(1, width):
                     for j in range(counts[node]):
                         row[j * width + k] = row[j * width] + k
                 for c in range(1, n_components):
-                    memcpy(row + c * places[node, 1], row, counts[node] * width * sizeof(index_t))
+                    memcpy(row + c * stride, row, counts[node] * width * sizeof(index_t))
 
 
 def clear_rest(double[::1] data, const int64_t[::1] starts, const uint8_t[::1] cleared):

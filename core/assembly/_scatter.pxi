@@ -122,6 +122,7 @@ cdef inline tw_inlined add_matrices(
     cdef const size_t* lines = sink.lines
     cdef double* data = sink.data
     cdef const int64_t* places = sink.places
+    cdef const int64_t* starts = sink.starts
     cdef const int32_t* slots = sink.slots
     cdef const offset_t* offsets
     cdef const int32_t* nodes
@@ -132,12 +133,12 @@ cdef inline tw_inlined add_matrices(
         offsets = all_offsets + entities[lane] * n_rows * n_columns
         tw_pin(values)
         coming = nodes[0]
-        coming_row = data + places[2 * coming]
+        coming_row = data + places[coming]
         for i in range(n_rows):
             node, row = coming, coming_row
             if i + 1 < n_rows:
                 coming = nodes[i + 1]
-                coming_row = data + places[2 * coming]
+                coming_row = data + places[coming]
             for k in range(n_lines):
                 tw_prefetch_far(<void*>lines[k])
             lines += n_lines
@@ -145,7 +146,8 @@ cdef inline tw_inlined add_matrices(
                 tw_pin(row)
                 add_row(
                     n_components, width, n_columns, offsets + i * n_columns, row,
-                    places[2 * node + 1], values, slots + i * n_columns * n_components * width,
+                    <size_t>(starts[node + 1] - starts[node]) // <size_t>n_components, values,
+                    slots + i * n_columns * n_components * width,
                 )
         values += step
 
@@ -183,7 +185,7 @@ cdef inline tw_inlined add_triangles_of_size(
     for lane in range(count):
         nodes = all_nodes + entities[lane] * size
         for i in range(size):
-            rows[i] = data + places[2 * <Py_ssize_t>nodes[i]]
+            rows[i] = data + places[nodes[i]]
         if share.firsts != NULL:
             for i in range(size):
                 rows[i] = rows[i] if owns(share, nodes[i]) else &unused[0]

@@ -21,8 +21,8 @@ class Rows(NamedTuple):
 
     Attributes:
         offsets: for each entity, row node and column node, the place of the column in the row.
-        places: for each row node, the start of the block in its first row, and the row's length.
-        starts: the start of each node's rows, and the end of the last.
+        places: for each row node, the start of the block in its first row.
+        starts: the start of each node's rows, which are equally long, and the end of the last.
         cleared: which nodes' rows have been zeroed in this assembly; None if all have.
     """
 

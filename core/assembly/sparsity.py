@@ -89,16 +89,14 @@ class Sparsity:
         starts = memory.zeros(n_nodes + 1, np.int64)
         length, blocks = starts[1:], [block for block in self._counts if block[0] == row]
         for block in blocks:
-            self._places[block] = memory.empty((n_nodes, 2), np.int64)
-            self._places[block][:, 0] = length
+            # One table fewer to look up saves a fifth of an assembly on scattered nodes.
+            self._places[block] = starts[:-1] if block == blocks[0] else memory.copy(length)
             length += self._counts[block] * (self.sizes[block[1]][1] * self._doubles)
-        for block in blocks:
-            self._places[block][:, 1] = length
         length *= n_components
         starts[0] = self.nnz * self._doubles
         np.cumsum(starts, out=starts)
-        for block in blocks:
-            self._places[block][:, 0] += starts[:-1]
+        for block in blocks[1:]:
+            self._places[block] += starts[:-1]
         self._starts.append(starts)
         self.nnz = int(starts[-1]) // self._doubles
 
@@ -141,9 +139,12 @@ class Sparsity:
             _pattern.mark_columns(indices, *pairs, places, width, first, self._scattered[x.key])
 
         def fill(some: slice) -> None:
-            _pattern.fill_columns(indices, counts[some], places[some], height, width)
+            _pattern.fill_columns(
+                indices, counts[some], places[some], starts[some.start :], height, width
+            )
 
         counts, places = self._counts[row, column], self._in_entries(self._places[row, column])
+        starts = self._in_entries(self._starts[row])
         height, width, first = self.sizes[row][1], self.sizes[column][1], self.first[column]
         if listed := self._columns.pop((row, column), None):  # Not kept for a second matrix.
             side_by_side(copy, len(listed))

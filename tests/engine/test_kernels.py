@@ -355,7 +355,8 @@ def test_places_past_two_to_the_31_do_not_overflow():
     pattern = sparsity.Sparsity([(6, 20_000)], [coupling], float)
     assert pattern.nnz == 18 * 20_000**2 > 2**32
     assert pattern.index_type is np.int64
-    assert pattern.rows(coupling).places[-1].tolist() == [15 * 20_000**2, 60_000]
+    rows = pattern.rows(coupling)
+    assert (rows.places[-1], rows.starts[-1]) == (15 * 20_000**2, 18 * 20_000**2)
 
 
 def test_wide_indices(monkeypatch):

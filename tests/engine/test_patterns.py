@@ -133,7 +133,7 @@ def assert_pattern(sizes, couplings, dtype, threads=1):
         rows, columns = dofs(x.row_nodes, sizes, x.row), dofs(x.column_nodes, sizes, x.column)
         entries.append(np.reshape(np.broadcast_arrays(rows[:, :, None], columns[:, None]), (2, -1)))
         found, width = pattern.rows(x), sizes[x.column][1]
-        starts = found.places[x.row_nodes, :1] // (1 + (dtype is complex))
+        starts = found.places[x.row_nodes, None] // (1 + (dtype is complex))
         met = matrix.indices[starts + found.offsets.astype(int) * width]
         assert (met == columns[:, None, ::width]).all()
     rows, columns = np.hstack(entries)
