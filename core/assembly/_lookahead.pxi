@@ -109,9 +109,9 @@ cdef tw_apart fetch_rows(const Lookahead* ahead, const Sink* sink, Py_ssize_t gr
         line = sink.data + sink.starts[ahead.fresh[k]]
         end = sink.data + sink.starts[ahead.fresh[k] + 1]
         while line < end:
-            tw_prefetch_far(line)
+            tw_prefetch(line)
             line += LINE
-        tw_prefetch_far(end - 1)
+        tw_prefetch(end - 1)
 
 
 cdef tw_apart list_lines(const Lookahead* ahead, Sink* sink, Py_ssize_t group) noexcept nogil:

@@ -18,7 +18,7 @@ cdef extern from "simd.h" nogil:
 
 # How many incidences or entities ahead memory is asked for.
 cdef enum:
-    AHEAD = 48
+    AHEAD = 96
 
 # The columns of an entity are kept at hand if there are no more than this.
 cdef enum:

@@ -44,7 +44,6 @@ cdef extern from "simd.h" nogil:
     uint32_t tw_four_bytes(const uint8_t* at)
     void tw_pin(const void* pointer)
     void tw_prefetch(const void* pointer)
-    void tw_prefetch_far(const void* pointer)
     bint tw_has_avx2()
     bint tw_has_avx512()
     enum:

@@ -140,7 +140,7 @@ cdef inline tw_inlined add_matrices(
                 coming = nodes[i + 1]
                 coming_row = data + places[coming]
             for k in range(n_lines):
-                tw_prefetch_far(<void*>lines[k])
+                tw_prefetch(<void*>lines[k])
             lines += n_lines
             if owns(share, node):
                 tw_pin(row)

@@ -13,11 +13,9 @@ typedef double tw_vector __attribute__((vector_size(8 * TW_WIDTH), aligned(8), m
 #  define TW_UNROLLED _Pragma("GCC unroll 32")
 /* Keeps a pointer whole in a register, where the compiler would add it up again for each use. */
 #  define tw_pin(pointer) __asm__("" : "+r"(pointer))
-/* Ask for a line in the first cache, or only in the second. GCC drops a function that does nothing
-   else, unless there is an asm. */
-#  define TW_FETCH(at, near) do { __builtin_prefetch(at, 0, near); __asm__ volatile(""); } while (0)
-#  define tw_prefetch(pointer) TW_FETCH(pointer, 3)
-#  define tw_prefetch_far(pointer) TW_FETCH(pointer, 2)
+/* Asks for a line in the second cache, which can wait for far more at once than the first. GCC
+   drops a function that does nothing else, unless there is an asm. */
+#  define tw_prefetch(at) do { __builtin_prefetch(at, 0, 2); __asm__ volatile(""); } while (0)
 /* Stand for `void` as the result of a function that must be inlined, or must not. GCC's own choice
    shifts with any edit to a module, and then some forms take 15% to 20% longer. */
 #  define tw_inlined __attribute__((always_inline)) void
@@ -28,7 +26,6 @@ typedef double tw_vector;
 #  define TW_UNROLLED
 #  define tw_pin(pointer) ((void)0)
 #  define tw_prefetch(pointer) ((void)0)
-#  define tw_prefetch_far(pointer) ((void)0)
 #  define tw_inlined void
 #  define tw_apart void
 #endif

@@ -11,7 +11,7 @@ cdef extern from "hints.h" nogil:
     void prefetch(const void* pointer)
 
 cdef enum:
-    AHEAD = 32
+    AHEAD = 128
 
 
 cdef void find_boxes(const double[:, ::1] coors, int bits, uint32_t[::1] boxes):
@@ -55,11 +55,13 @@ def order(const double[:, ::1] coors, const int32_t[:, ::1] nodes, const int32_t
         for i in range(n):
             of_row[i] = of_node[nodes[rows[i], 0]]
         for i in range(n):
+            prefetch(&start[of_row[i + AHEAD] + 1])
             start[of_row[i] + 1] += 1
         for i in range(1, start.shape[0]):
             start[i] += start[i - 1]
         for i in range(n):
-            prefetch(&out[start[of_row[i + AHEAD]]])
+            prefetch(&start[of_row[i + AHEAD]])
+            prefetch(&out[start[of_row[i + AHEAD // 2]]])
             place = start[of_row[i]]
             start[of_row[i]] = place + 1
             out[place] = <int32_t>i

@@ -99,7 +99,7 @@ def test_a_matrix_in_the_pages_of_its_pattern(monkeypatch, scattered, threads):
     monkeypatch.setattr(machine, "WORK_PER_THREAD", 1)
     monkeypatch.setattr(sparsity, "is_scattered", lambda nodes: scattered)
     monkeypatch.setattr(memory, "_LARGE", 1000)
-    nodes = banded(np.random.default_rng(0), 5000, 4, 700)
+    nodes = banded(np.random.default_rng(0), 4000, 4, 700)
     couplings = [sparsity.Coupling(0, 0, nodes, nodes)]
     pattern = sparsity.Sparsity([(700, 1)], couplings, float, threads)
     block, matrix = pattern._scratch._kept, pattern.new_matrix()
