@@ -103,10 +103,13 @@ class Multigrid:
             idle = np.abs(matrix.diagonal()).mean() * (np.diff(self._rows.indptr) == 0)
             fine = sparse.csr_array(self._rows @ matrix @ self._rows.T + sparse.diags_array(idle))
         fine = with_short_indices(fine)
+        given: Any = fine
+        if size > 1:
+            given = fine.tobsr((size, size))
+        elif options or not (tuned and fine.has_canonical_format):
+            given = fine.copy()  # With settings other than the tuned ones, PyAMG may change it.
         with _repeatable():
-            self.hierarchy = getattr(pyamg, method)(
-                fine.tobsr((size, size)) if size > 1 else fine.copy(), **{**tuned, **options}
-            )
+            self.hierarchy = getattr(pyamg, method)(given, **{**tuned, **options})
         if tuned and not options.keys() & {"presmoother", "postsmoother"}:
             self._store_by_rows(fine)
         self.null_vectors = self._find_null_vectors(matrix)

@@ -138,6 +138,29 @@ def test_multigrid_sees_a_free_body(caplog):
     assert "many solutions" in caplog.text
 
 
+@pytest.mark.parametrize("described", [False, True])
+@pytest.mark.parametrize("drift", [0.0, 0.3])
+@pytest.mark.parametrize("n", [3, 20])
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "ruge_stuben_solver"}, {"method:diagonal_dominance": True}]
+)
+def test_multigrid_leaves_the_matrix_as_it_is(options, n, drift, described):
+    matrix = laplacian(n, 2)
+    size = matrix.shape[0]
+    matrix = matrix + drift * (sparse.eye_array(size) - sparse.eye_array(size, k=1))
+    matrix = sparse.csr_array(matrix + 1e3 * sparse.eye_array(size, k=4))
+    matrix.data[matrix.data == 1e3] = 0  # Stored zeros, which PyAMG likes to take out.
+    before, solver = matrix.copy(), build("ls.pyamg", options)
+    if described:
+        solver.unknowns = lambda: [Unknown("u", 1, np.arange(size), None)]
+    exact = solution_for(matrix)
+    for _ in range(2):
+        assert np.allclose(solver(matrix @ exact, mtx=matrix), exact, atol=1e-5)
+    assert solver.n_setups == 1  # So the solver's own copy is whole too.
+    assert np.array_equal(matrix.data, before.data)
+    assert np.array_equal(matrix.indices, before.indices)
+
+
 def test_rigid_body_modes_speed_multigrid_up_with_sliding_supports():
     matrix, x = truss(50)
     free = np.setdiff1d(np.arange(x.size), np.r_[0:100:2, 1])
