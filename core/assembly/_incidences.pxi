@@ -75,13 +75,20 @@ cdef void list_incidences(
 
 def mark_nodes(uint8_t[::1] is_met, const int32_t[:, ::1] nodes):
     """Set the entries of some entities' nodes."""
-    cdef Py_ssize_t k, size = nodes.shape[0] * nodes.shape[1]
+    cdef Py_ssize_t i = 0, k, size = nodes.shape[0] * nodes.shape[1]
+    cdef int32_t four[4]
     if size == 0:
         return
     cdef const int32_t* flat = &nodes[0, 0]
     cdef uint8_t* marks = &is_met[0]
     with nogil:
-        for k in range(size):
+        while i + 4 <= size:
+            for k in range(4):
+                four[k] = flat[i + k]
+            for k in range(4):
+                marks[four[k]] = 1
+            i += 4
+        for k in range(i, size):
             marks[flat[k]] = 1
 
 

@@ -72,8 +72,15 @@ def node_pattern(
 
 
 cdef void count_incidences(Coupling part, uint32_t* counts) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(part.n_entities * part.n_own):
+    cdef Py_ssize_t i = 0, k, size = part.n_entities * part.n_own
+    cdef uint32_t* four[4]
+    while i + 4 <= size:
+        for k in range(4):
+            four[k] = counts + part.own[i + k]
+        for k in range(4):
+            four[k][0] += 1
+        i += 4
+    for k in range(i, size):
         counts[part.own[k]] += 1
 
 

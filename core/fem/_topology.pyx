@@ -138,11 +138,13 @@ def mark_corners(
     cdef const int32_t* chosen = &rows[0]
     cdef const int32_t* row
     cdef uint8_t* out = &marks[0]
+    cdef int32_t a, b, c, d
     with nogil:
         for i in range(rows.shape[0]):
             row = table + chosen[i] * width
             if n_vertex == 4:
-                out[row[0]] = out[row[1]] = out[row[2]] = out[row[3]] = 1
+                a, b, c, d = row[0], row[1], row[2], row[3]  # A store would hold these loads up.
+                out[a] = out[b] = out[c] = out[d] = 1
             else:
                 for j in range(n_vertex):
                     out[row[j]] = 1
