@@ -1,4 +1,4 @@
-# Constant matrices times lists of slots, for a group of cells; see contraction.py.
+# Constant matrices times lists of slots, for a group of cells or a block; see contraction.py.
 
 cdef struct Step:
     int64_t reads_tape, n_outputs, n_inputs, repeats, matrix, stride, indices, first
@@ -50,3 +50,27 @@ cdef tw_apart run_step(
         left -= size
         matrix += size
         target += size * TW_GROUP
+
+
+cdef void link_step(
+    Code* code, const Step* step, const tw_vector* source, const int32_t* indices,
+    const double* matrix, tw_vector* target,
+) noexcept nogil:
+    """Write a step as sums for the tape's machine, on slots that hold a whole block each."""
+    cdef Py_ssize_t _repeat, j, k
+    cdef bint is_started
+    cdef Part part = Part(NULL, NULL, 0)
+    for _repeat in range(step.repeats):
+        for j in range(step.n_outputs):
+            is_started = False
+            for k in range(step.n_inputs):
+                part.a = source + <Py_ssize_t>indices[k] * TW_BLOCK_VECTORS
+                part.factor = matrix[k * step.stride + j]
+                if part.factor != 0:
+                    add_multiple(code, part, is_started)
+                    is_started = True
+            if not is_started:  # A temporary slot may hold what an earlier step left there.
+                start_sum(code, CLEAR, part)
+            code.sums[code.n_sums - 1].result = target
+            target += TW_BLOCK_VECTORS
+        indices += step.n_inputs

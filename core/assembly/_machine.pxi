@@ -5,6 +5,8 @@ cdef enum:
     SUBTRACT_PRODUCT, MULTIPLY, MINUS_MULTIPLY, SCALE, ADD_SCALED, OUTPUT, INTERPOLATE, LOAD, CHECK,
     CHECK_LESS, EIGEN, RECIPROCAL, RECIPROCAL_OR_ZERO, SQRT, LESS, LESS_EQUAL, WHERE, POWER,
     POWER_OR_ZERO, ARCTAN2, EXP, EXPM1, LOG, LOG1P, SIN, COS, TANH
+    # Only linking writes these: no change, zero, and an interpolation with no zero in its table.
+    KEEP, CLEAR, INTERPOLATE_ALL
 
 cdef struct Instruction:
     int32_t op, result, a, b, c
@@ -20,9 +22,10 @@ cdef struct Array:
 cdef struct Machine:
     double* registers
     double* slots
-    Py_ssize_t n_slots
+    # The vectors from one slot to the next, and from one group of a slot to the next.
+    Py_ssize_t slot_stride, group_stride
     const double* table
-    Py_ssize_t table_stride
+    Py_ssize_t n_points, table_stride
     const Array* arrays
     # The entities of the block, their positions in the arrays, and those of all entities.
     Py_ssize_t entities[TW_BLOCK]
@@ -30,6 +33,8 @@ cdef struct Machine:
     const int32_t* index
     Py_ssize_t failed_position
     int failed_check
+
+include "_link.pxi"
 
 
 cdef tw_apart diagonalise(double* registers) noexcept nogil:
@@ -184,70 +189,73 @@ cdef tw_apart run_by_lane(
             )
 
 
-cdef tw_apart run_code(
-    Machine* m, const Instruction* i, Py_ssize_t length, Py_ssize_t point
-) noexcept nogil:
+cdef tw_apart run_code(Machine* m, const Code* code, Py_ssize_t point) noexcept nogil:
     cdef tw_vector total[TW_BLOCK_VECTORS]
     cdef tw_vector rare[TW_BLOCK_VECTORS]
-    cdef tw_vector* registers = <tw_vector*>m.registers
-    cdef const Instruction* end = i + length
+    cdef const Sum* s = code.sums
+    cdef const Sum* end = s + code.n_sums
+    cdef const Part* part = code.parts
     cdef const double* table = m.table + point * m.table_stride
-    cdef tw_vector* a
-    cdef tw_vector* b
+    cdef const double* row
+    cdef const tw_vector* a
+    cdef const tw_vector* b
+    cdef tw_vector* r
     cdef double factor
-    cdef Py_ssize_t k, stride = m.n_slots * TW_GROUP_VECTORS
+    cdef Py_ssize_t k, stride = m.group_stride
     cdef int op
-    tw_copy(total, registers)
-    while i < end:
-        op = i.op
-        a = registers + <Py_ssize_t>i.a * TW_BLOCK_VECTORS
-        b = registers + <Py_ssize_t>i.b * TW_BLOCK_VECTORS
-        if op == ADD_PRODUCT:
-            tw_add_product(total, a, b)
-        elif op == SUBTRACT_PRODUCT:
-            tw_subtract_product(total, a, b)
-        elif op == PRODUCT:
+    tw_clear(total)
+    while s < end:
+        op, a, b = s.op, s.first.a, s.first.b
+        if tw_likely(op == PRODUCT):
             tw_product(total, a, b)
-        elif op == MINUS_PRODUCT:
-            tw_minus_product(total, a, b)
-        elif op == MULTIPLY:
+        elif tw_likely(op == MULTIPLY):
             tw_product(total, total, a)
-        elif op == MINUS_MULTIPLY:
-            tw_minus_product(total, total, a)
-        elif op == SCALE:
-            factor = i.c * (<double*>b)[0]
+        elif tw_likely(op == SCALE):
+            factor = s.first.factor
             tw_scale(total, a, factor)
-        elif op == ADD_SCALED:
-            factor = i.c * (<double*>b)[0]
-            tw_add_scaled(total, a, factor)
-        elif op == ADD:
-            tw_sum(total, total, a)
-        elif op == SUBTRACT:
-            tw_difference(total, total, a)
-        elif op == SUM:
-            tw_sum(total, a, b)
-        elif op == DIFFERENCE:
-            tw_difference(total, a, b)
-        elif op == COPY:
-            tw_copy(total, a)
-        elif op == NEGATE:
-            tw_negate(total, a)
-        elif op == RECIPROCAL:
-            tw_reciprocal(total, a)
+        elif op == INTERPOLATE_ALL:
+            row = table + s.source.b
+            factor = row[0]
+            tw_scale(total, a, factor)
+            for k in range(1, s.source.c):
+                a, factor = a + TW_BLOCK_VECTORS, row[k]
+                tw_add_scaled(total, a, factor)
         elif op == INTERPOLATE:
             tw_clear(total)
-            for k in range(i.c):
-                factor = table[i.b + k]
+            row = table + s.source.b
+            for k in range(s.source.c):
+                factor = row[k]
                 if factor != 0:
                     tw_add_scaled(total, a, factor)
                 a += TW_BLOCK_VECTORS
-        elif op == OUTPUT:
-            a = <tw_vector*>m.slots + (i.a + point) * TW_GROUP_VECTORS
-            tw_to_groups(a, total, stride)
-        elif op != CHECK_LESS or not tw_all_less(a, b):
-            run_by_lane(m, i, point, <double*>rare)
+        elif op == MINUS_PRODUCT:
+            tw_minus_product(total, a, b)
+        elif op == MINUS_MULTIPLY:
+            tw_minus_product(total, total, a)
+        elif op == RECIPROCAL:
+            tw_reciprocal(total, a)
+        elif op == CLEAR:
+            tw_clear(total)
+        elif op != KEEP and (op != CHECK_LESS or not tw_all_less(a, b)):
+            run_by_lane(m, s.source, point, <double*>rare)
             tw_copy(total, rare)
-        if i.result >= 0:
-            a = registers + <Py_ssize_t>i.result * TW_BLOCK_VECTORS
-            tw_copy(a, total)
-        i += 1
+        for k in range(s.n_scaled):
+            a, factor = part.a, part.factor
+            tw_add_scaled(total, a, factor)
+            part += 1
+        for k in range(s.n_added):
+            a, b = part.a, part.b
+            tw_add_product(total, a, b)
+            part += 1
+        for k in range(s.n_subtracted):
+            a, b = part.a, part.b
+            tw_subtract_product(total, a, b)
+            part += 1
+        r = s.result
+        if r != NULL:
+            tw_copy(r, total)
+        r = s.output
+        if r != NULL:
+            r += point * m.slot_stride
+            tw_to_groups(r, total, stride)
+        s += 1

@@ -16,10 +16,7 @@ cdef extern from "simd.h" nogil:
     ctypedef void tw_apart
     void tw_clear(tw_vector* r)
     void tw_copy(tw_vector* r, const tw_vector* a)
-    void tw_negate(tw_vector* r, const tw_vector* a)
     void tw_reciprocal(tw_vector* r, const tw_vector* a)
-    void tw_sum(tw_vector* r, const tw_vector* a, const tw_vector* b)
-    void tw_difference(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_minus_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
     void tw_add_product(tw_vector* r, const tw_vector* a, const tw_vector* b)
@@ -40,8 +37,12 @@ cdef extern from "simd.h" nogil:
     )
     void tw_add_pair(double* r, const double* a, const double* b)
     void tw_add_symmetric(int size, double** rows, const uint8_t* offsets, const double* values)
+    void tw_add_columns(
+        int width, int size, double* data, const int32_t* nodes, const double* values
+    )
     bint tw_all_less(const tw_vector* a, const tw_vector* b)
     uint32_t tw_four_bytes(const uint8_t* at)
+    bint tw_likely(bint condition)
     void tw_pin(const void* pointer)
     void tw_prefetch(const void* pointer)
     bint tw_has_avx2()
@@ -85,14 +86,45 @@ cdef void* allocate(list keep, Py_ssize_t size) except NULL:
     return <void*>((<size_t>PyByteArray_AS_STRING(memory) + 63) & ~<size_t>63)
 
 
-cdef const int32_t* spread(list keep, slots) except NULL:
-    """Return where slots start, if each holds the values of a group of entities."""
+cdef const int32_t* spread(list keep, slots, Py_ssize_t lanes) except NULL:
+    """Return where slots start, if each holds the values of so many entities."""
     cdef Py_ssize_t k, size = slots.size
     cdef const int32_t* numbers = <int32_t*>address(slots, INT32)
     cdef int32_t* starts = <int32_t*>allocate(keep, size * sizeof(int32_t))
     for k in range(size):
-        starts[k] = numbers[k] * TW_GROUP
+        starts[k] = numbers[k] * lanes
     return starts
+
+
+cdef Code room_for(list keep, Py_ssize_t n_sums, Py_ssize_t n_parts) except *:
+    cdef void* sums = allocate(keep, n_sums * sizeof(Sum))
+    return Code(<Sum*>sums, <Part*>allocate(keep, n_parts * sizeof(Part)), 0, 0)
+
+
+cdef Code linked(list keep, const Machine* m, instructions, bint is_per_point) except *:
+    cdef const Instruction* all = <Instruction*>address(instructions, INT32)
+    cdef Py_ssize_t length = len(instructions)
+    cdef Code code = room_for(keep, length, most_parts(all, length, is_per_point))
+    link_code(&code, m, all, length, is_per_point)
+    return code
+
+
+cdef Code linked_steps(list keep, contraction, const double* slots, double* results) except *:
+    cdef const Step* steps = <Step*>address(contraction.steps, INT64)
+    cdef const double* matrices = <double*>address(contraction.matrices, FLOAT64)
+    cdef const int32_t* indices = <int32_t*>address(contraction.indices, INT32)
+    cdef Py_ssize_t k, n_steps = len(contraction.steps), n_sums = 0, n_parts = 0
+    for k in range(n_steps):
+        n_sums += steps[k].repeats * steps[k].n_outputs
+        n_parts += steps[k].repeats * steps[k].n_outputs * steps[k].n_inputs
+    cdef Code code = room_for(keep, n_sums, n_parts)
+    for k in range(n_steps):
+        link_step(
+            &code, steps + k, <const tw_vector*>(slots if steps[k].reads_tape else results),
+            indices + steps[k].indices, matrices + steps[k].matrix,
+            <tw_vector*>(results + steps[k].first * TW_BLOCK),
+        )
+    return code
 
 
 cdef int describe(Sink* out, sink) except -1:
@@ -157,6 +189,8 @@ def run(
     Return None, or the number of a check that failed and the position of its first entity.
     """
     cdef list keep = []
+    cdef bint by_blocks = contraction.is_short
+    cdef Py_ssize_t lanes = TW_BLOCK if by_blocks else TW_GROUP
     cdef Py_ssize_t k, n_gathers = len(gathers), n_sinks = len(sinks)
     cdef Gather* sources = <Gather*>allocate(keep, n_gathers * sizeof(Gather))
     cdef Sink* targets = <Sink*>allocate(keep, n_sinks * sizeof(Sink))
@@ -164,12 +198,14 @@ def run(
     for k, (nodes, data, first, is_relative) in enumerate(gathers):
         sources[k].nodes = <int32_t*>address(nodes, INT32)
         sources[k].data = <double*>address(data, FLOAT64)
-        sources[k].n_basis, sources[k].width, sources[k].first = nodes.shape[1], data.shape[1], first
+        sources[k].n_basis, sources[k].width = nodes.shape[1], data.shape[1]
+        sources[k].first = first
         sources[k].is_relative = is_relative
     for k, sink in enumerate(sinks):
         describe(targets + k, sink)
-        targets[k].slots = spread(keep, sink.slots)
-        targets[k].is_triangle = is_triangle(targets + k)
+        targets[k].slots = spread(keep, sink.slots, lanes)
+        targets[k].is_triangle = by_blocks and is_triangle(targets + k)
+        targets[k].is_in_columns = by_blocks and is_in_columns(targets + k)
     for k, array in enumerate(arrays):
         n_rows, n_values, size = array.shape
         inputs[k].data = <double*>address(array, FLOAT64)
@@ -178,24 +214,32 @@ def run(
 
     cdef Machine m
     cdef Py_ssize_t n_points = tape.table.shape[0]
-    m.n_slots, m.table_stride, m.arrays, m.failed_check = tape.n_slots, tape.table.shape[1], inputs, -1
+    cdef Py_ssize_t n_slots = tape.n_slots
+    m.n_points, m.table_stride, m.arrays, m.failed_check = n_points, tape.table.shape[1], inputs, -1
+    m.slot_stride = TW_GROUP_VECTORS * (lanes // TW_GROUP)
+    m.group_stride = TW_GROUP_VECTORS * (1 if by_blocks else n_slots)
     m.table = <double*>address(tape.table, FLOAT64)
     m.registers = <double*>allocate(keep, tape.n_registers * TW_BLOCK * sizeof(double))
-    m.slots = <double*>allocate(keep, m.n_slots * TW_BLOCK * sizeof(double))
+    m.slots = <double*>allocate(keep, n_slots * TW_BLOCK * sizeof(double))
     m.index = <int32_t*>address(index, INT32)
     memset(m.entities, 0, sizeof(m.entities))
     memset(m.positions, 0, sizeof(m.positions))
     cdef bint reads_arrays = len(arrays) > 1
-    cdef const Instruction* code[4]
-    cdef Py_ssize_t lengths[4]
+    cdef Code code[4]
     for k in range(4):
-        code[k], lengths[k] = <Instruction*>address(tape.code[k], INT32), len(tape.code[k])
+        code[k] = linked(keep, &m, tape.code[k], k == 2)
+        if k == 0:
+            run_code(&m, code, 0)
 
-    cdef double* results = <double*>allocate(keep, contraction.n_slots * TW_GROUP * sizeof(double))
+    cdef double* results = <double*>allocate(keep, contraction.n_slots * lanes * sizeof(double))
     cdef const Step* steps = <Step*>address(contraction.steps, INT64)
     cdef const double* matrices = <double*>address(contraction.matrices, FLOAT64)
     cdef const int32_t* indices = <int32_t*>address(contraction.indices, INT32)
-    cdef Py_ssize_t n_steps = len(contraction.steps)
+    cdef Py_ssize_t n_steps = 0 if by_blocks else len(contraction.steps)
+    cdef const Step* step
+    cdef Code sums = Code(NULL, NULL, 0, 0)
+    if by_blocks:
+        sums = linked_steps(keep, contraction, m.slots, results)
 
     cdef Task* task = NULL if schedule is None else schedule.task_of(thread)
     cdef Share everything = Share(NULL, 0, 0), share = everything
@@ -206,10 +250,10 @@ def run(
     cdef Py_ssize_t clear_ahead = 0 if look_ahead else CLEAR_AHEAD
     cdef Py_ssize_t start = 0, stop = n_entities if task == NULL else 0, horizon = stop
     cdef Py_ssize_t* entities = m.entities
-    cdef const Step* step
     cdef Lookahead* ahead = new_lookahead(keep, targets) if look_ahead and n_sinks else NULL
+    # Rows are asked for a group ahead.
+    cdef Py_ssize_t at_once = TW_GROUP if ahead != NULL and targets.kind == MATRIX else lanes
     with nogil:
-        run_code(&m, code[0], lengths[0], 0)
         while True:
             if start >= stop:
                 if task == NULL or not schedule.hand_out(task, &stretch):
@@ -229,11 +273,13 @@ def run(
                 gather(sources + k, entities, m.registers)
                 if ahead != NULL and sources[k].nodes == targets.nodes:
                     fetch_values(ahead, sources[k].data, sources[k].width)
-            run_code(&m, code[1], lengths[1], 0)
-            if lengths[2]:
+            run_code(&m, code + 1, 0)
+            if code[2].n_sums:
                 for k in range(n_points):
-                    run_code(&m, code[2], lengths[2], k)
-                run_code(&m, code[3], lengths[3], 0)
+                    run_code(&m, code + 2, k)
+                run_code(&m, code + 3, 0)
+            if sums.n_sums:
+                run_code(&m, &sums, 0)
             lane = 0
             while lane < count:
                 if ahead != NULL and targets.lines != NULL:
@@ -243,16 +289,19 @@ def run(
                 for k in range(n_steps):
                     step = steps + k
                     run_step(
-                        step, m.slots + lane * m.n_slots if step.reads_tape else results,
+                        step, m.slots + lane * n_slots if step.reads_tape else results,
                         indices + step.indices, matrices + step.matrix,
                         results + step.first * TW_GROUP,
                     )
-                n_lanes = min(count - lane, <Py_ssize_t>TW_GROUP)
+                n_lanes = min(count - lane, at_once)
                 # All sinks have the same rows, and a border has none that is new to its thread.
                 if n_sinks and targets.cleared != NULL and chosen == NULL:
                     prepare_rows(targets, stretch.share, entities + lane, n_lanes, clear_ahead)
                 for k in range(n_sinks):
-                    scatter(targets + k, share, entities + lane, m.index, n_lanes, results, 1)
-                lane += TW_GROUP
+                    scatter(
+                        targets + k, share, entities + lane, m.index, n_lanes,
+                        results + lane if by_blocks else results, 1,
+                    )
+                lane += at_once
             start += TW_BLOCK
     return None if m.failed_check < 0 else (m.failed_check, m.failed_position)

@@ -18,7 +18,7 @@ cdef struct Sink:
     Py_ssize_t n_nodes, n_rows, n_components, n_columns, width
     double* data
     const int32_t* slots
-    bint is_triangle
+    bint is_triangle, is_in_columns
     const int32_t* nodes
     const void* offsets
     const int64_t* places
@@ -163,7 +163,7 @@ cdef bint is_triangle(const Sink* s) noexcept:
         for j in range(i, size):
             if not s.slots[i * size + j] == s.slots[j * size + i] == slot:
                 return False
-            slot += TW_GROUP
+            slot += TW_BLOCK
     return True
 
 
@@ -246,48 +246,12 @@ cdef tw_apart add_short_rows(
     elif s.n_components == 1 and s.width == 3:
         add_matrices(1, 3, m, n, offsets, s, share, entities, count, values, step)
     else:
-        add_matrices(s.n_components, s.width, m, n, offsets, s, share, entities, count, values, step)
+        add_matrices(
+            s.n_components, s.width, m, n, offsets, s, share, entities, count, values, step
+        )
 
 
-cdef inline tw_inlined add_vectors(
-    const Py_ssize_t width, const Py_ssize_t n_rows, const Sink* sink, Share share,
-    const Py_ssize_t* entities, Py_ssize_t count, const double* values, Py_ssize_t step,
-) noexcept nogil:
-    cdef Py_ssize_t lane, i
-    cdef const int32_t* slots = sink.slots
-    cdef const int32_t* all_nodes = sink.nodes
-    cdef const int32_t* nodes
-    cdef double* data = sink.data
-    for lane in range(count):
-        nodes = all_nodes + entities[lane] * n_rows
-        tw_pin(values)
-        if share.firsts == NULL:
-            for i in range(n_rows):
-                add_to_node(width, data + nodes[i] * width, values, slots + i * width)
-        else:
-            for i in range(n_rows):
-                if owns(share, nodes[i]):
-                    add_to_node(width, data + nodes[i] * width, values, slots + i * width)
-        values += step
-
-
-cdef void add_to_vector(
-    const Sink* s, Share share, const Py_ssize_t* entities, Py_ssize_t count, const double* values,
-    Py_ssize_t step,
-) noexcept nogil:
-    """Give the compiler the sizes of the common elements."""
-    if s.width == 1 and s.n_rows == 3:
-        add_vectors(1, 3, s, share, entities, count, values, step)
-    elif s.width == 1 and s.n_rows == 4:
-        add_vectors(1, 4, s, share, entities, count, values, step)
-    elif s.width == 1:
-        add_vectors(1, s.n_rows, s, share, entities, count, values, step)
-    elif s.width == 2:
-        add_vectors(2, s.n_rows, s, share, entities, count, values, step)
-    elif s.width == 3:
-        add_vectors(3, s.n_rows, s, share, entities, count, values, step)
-    else:
-        add_vectors(s.width, s.n_rows, s, share, entities, count, values, step)
+include "_vectors.pxi"
 
 
 cdef tw_apart scatter(

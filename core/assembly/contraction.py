@@ -2,7 +2,8 @@
 
 The compiled code knows one step: a constant matrix times a list of slots, for each of a group of
 cells. A reference tensor is one such step; the two-stage product and sum factorisation are chains
-of them. The cheapest chain is chosen for each pair of components.
+of them. The cheapest chain is chosen for each pair of components. A short plan is run as further
+sums of the tape, on a whole block of cells.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,8 @@ Block = dict[tuple[int, int], Output]
 _TEMPORARY = 1 << 40
 #: What writing a slot costs, in multiplications.
 _STORE_COST = 3
+#: Past these, the slots of a whole block of cells crowd the first cache, and groups are quicker.
+_SHORT_SLOTS, _SHORT_MULTIPLICATIONS = 128, 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,16 @@ class Contraction:
     matrices: Floats
     indices: NDArray[np.int32]
     n_slots: int
+
+    @cached_property
+    def multiplications(self) -> int:
+        """How many the steps take for a cell, those by zero included."""
+        return int(self.steps[:, 1:4].prod(axis=1).sum())
+
+    @cached_property
+    def is_short(self) -> bool:
+        """Whether the tape's machine runs the steps, on a whole block and without their zeros."""
+        return self.n_slots <= _SHORT_SLOTS and self.multiplications <= _SHORT_MULTIPLICATIONS
 
 
 class Planner:

@@ -66,7 +66,7 @@ class Program:
         """About how many operations an entity takes."""
         _, before, per_point, after = map(len, self.tape.code)
         per_cell = before + after
-        multiplications = int(self.contraction.steps[:, 1:4].prod(axis=1).sum())
+        multiplications = self.contraction.multiplications
         moves = sum(slots.size for slots in self.slots)
         return 2 * (per_cell + per_point * len(self.tape.table)) + multiplications + 10 * moves
 

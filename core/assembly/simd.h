@@ -1,3 +1,5 @@
+#include <stddef.h>
+
 /* Vectors of doubles, as wide as the compiler was told that they may be. */
 #if defined(__GNUC__)
 #  if defined(__AVX512F__)
@@ -20,6 +22,8 @@ typedef double tw_vector __attribute__((vector_size(8 * TW_WIDTH), aligned(8), m
    shifts with any edit to a module, and then some forms take 15% to 20% longer. */
 #  define tw_inlined __attribute__((always_inline)) void
 #  define tw_apart __attribute__((noinline)) void
+/* Keeps a common case out of a table of jumps, which is slower than a few comparisons. */
+#  define tw_likely(condition) __builtin_expect(condition, 1)
 #else
 #  define TW_WIDTH 1
 typedef double tw_vector;
@@ -28,6 +32,7 @@ typedef double tw_vector;
 #  define tw_prefetch(pointer) ((void)0)
 #  define tw_inlined void
 #  define tw_apart void
+#  define tw_likely(condition) (condition)
 #endif
 
 #if defined(__GNUC__) && defined(__x86_64__)
@@ -39,7 +44,7 @@ typedef double tw_vector;
 #  define tw_has_avx2() 0
 #endif
 
-/* The tape runs on blocks of cells; contraction and scatter take a block in groups. */
+/* The tape runs on blocks of cells; a long contraction and its scatter take a block in groups. */
 enum {
     TW_BLOCK = TW_WIDTH >= 4 ? 48 : 32,
     TW_GROUP = 8,
@@ -56,10 +61,7 @@ enum {
 
 #define tw_clear(r) TW_LANES((r)[n] = (tw_vector){0})
 #define tw_copy(r, a) TW_LANES((r)[n] = (a)[n])
-#define tw_negate(r, a) TW_LANES((r)[n] = -(a)[n])
 #define tw_reciprocal(r, a) TW_LANES((r)[n] = 1.0 / (a)[n])
-#define tw_sum(r, a, b) TW_LANES((r)[n] = (a)[n] + (b)[n])
-#define tw_difference(r, a, b) TW_LANES((r)[n] = (a)[n] - (b)[n])
 #define tw_product(r, a, b) TW_LANES((r)[n] = (a)[n] * (b)[n])
 #define tw_minus_product(r, a, b) TW_LANES((r)[n] = -((a)[n] * (b)[n]))
 #define tw_add_product(r, a, b) TW_LANES((r)[n] += (a)[n] * (b)[n])
@@ -126,15 +128,27 @@ typedef double tw_pair __attribute__((vector_size(16), aligned(8), may_alias));
 #define tw_add_symmetric(size, rows, offsets, values) do { \
     double kept[10] = {0}; \
     if ((size) <= 4) \
-        TW_EACH(10, if (2 * n < (size) * ((size) + 1)) kept[n] = (values)[n * TW_GROUP]); \
+        TW_EACH(10, if (2 * n < (size) * ((size) + 1)) kept[n] = (values)[n * TW_BLOCK]); \
     TW_UNROLLED for (int i = 0; i < 10; i++) if (i < (size)) { \
         unsigned char at[10] = {0}; \
         TW_EACH(10, if (n < (size)) at[n] = (offsets)[i * (size) + n]); \
         TW_EACH(10, if (n < (size)) { \
             int slot = i < n ? TW_TRIANGLE(size, i, n) : TW_TRIANGLE(size, n, i); \
-            (rows)[i][at[n]] += (size) <= 4 ? kept[slot % 10] : (values)[slot * TW_GROUP]; \
+            (rows)[i][at[n]] += (size) <= 4 ? kept[slot % 10] : (values)[slot * TW_BLOCK]; \
         }); \
     } \
+} while (0)
+
+/* Adds up to three columns of up to ten slots to the rows of a vector. All nodes are read first:
+   a load may wait until the addresses of all earlier stores are known. */
+#define tw_add_columns(width, size, data, nodes, values) do { \
+    double* rows[10] = {0}; \
+    TW_EACH(10, if (n < (size)) rows[n] = (data) + (ptrdiff_t)(nodes)[n] * (width)); \
+    TW_EACH(10, if (n < (size)) { \
+        const double* x = (values) + n * TW_BLOCK; \
+        if ((width) > 1) tw_add_pair(rows[n], x, x + (size) * TW_BLOCK); \
+        if ((width) % 2) rows[n][(width) - 1] += x[((width) - 1) * (size) * TW_BLOCK]; \
+    }); \
 } while (0)
 
 /* Loads from four places at once: a store costs more than putting a vector together. Unless

@@ -3,7 +3,8 @@
 An instruction is (operation, destination, a, b, c). It leaves its result in the accumulator, and
 in the destination register too unless that is negative. A register holds one value for each of a
 block of cells. There are four lists of instructions: one is run once, one for each block, one for
-each quadrature point of a block, and one for each block after its points.
+each quadrature point of a block, and one for each block after its points. Before a run,
+``_link.pxi`` joins the instructions of each sum into one.
 """
 
 from __future__ import annotations
@@ -229,6 +230,13 @@ class _Writer:
                 summands.append((negative, [value]))
         return summands
 
+    def _kind(self, summand: tuple[bool, list[Any]]) -> int:
+        """Number multiples, added products and subtracted ones as ``_link.pxi`` can join them."""
+        negative, factors = summand
+        if len(factors) == 1 or UNIFORM in (self.level[factors[0]], self.level[factors[1]]):
+            return 0
+        return 1 + negative
+
     def _schedule(self, root: Any, sums: dict[Any, Summands]) -> list[Any]:
         """List, depth first, what is still to be computed for a root; flatten sums on the way."""
         order, stack, done = [], [(root, False)], self.done
@@ -252,7 +260,7 @@ class _Writer:
         for value in self._schedule(root, sums):
             code = self.code[self.level[value]]
             if value in sums:
-                _write_sum(code, value, sums[value])
+                _write_sum(code, value, sorted(sums[value], key=self._kind))
             elif value.__class__ is not Node:
                 code.append([Op.load, value, [], 0, len(self.constants)])
                 self.constants.append(value)
@@ -347,7 +355,8 @@ class _Writer:
         for level, code in enumerate(self.code):
             rows, own = [], set()
             for position, (op, result, operands, *numbers) in enumerate(code):
-                if op in _SCALINGS and UNIFORM in (levels := [*map(self.level.get, operands)]):
+                levels = [*map(self.level.get, operands)] if op in _SCALINGS else []
+                if level != UNIFORM and UNIFORM in levels:
                     op, *numbers = _SCALINGS[op]
                     operands = operands if levels[1] == UNIFORM else operands[::-1]
                 read = [x.register if isinstance(x, _Fixed) else registers[x] for x in operands]

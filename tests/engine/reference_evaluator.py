@@ -5,6 +5,7 @@ import numpy as np
 from termwise.assembly.derivatives import gradient, jacobian
 from termwise.assembly.graph import FUNCTIONS, IDENTITIES, in_order
 from termwise.assembly.inputs import VALUE, ArrayInput, FieldInput
+from termwise.forms import WeakSystem
 from termwise.forms.weak import WeakForm
 
 _ARITHMETIC = {"add": np.add, "mul": np.multiply, "neg": np.negative}
@@ -68,3 +69,12 @@ def assemble_densely(term, unknown):
                 columns = found.nodes * width + trial.data.column
                 np.add.at(matrix, (rows[:, :, None], columns[:, None]), block)
     return vector, matrix
+
+
+def assert_matches_reference(term, u, **options):
+    system = WeakSystem([term], [u], **options)
+    vector, matrix = assemble_densely(term, u)
+    np.testing.assert_allclose(system.residual(), vector, rtol=0, atol=1e-12 * np.abs(vector).max())
+    np.testing.assert_allclose(
+        system.matrix().toarray(), matrix, rtol=0, atol=1e-12 * np.abs(matrix).max()
+    )

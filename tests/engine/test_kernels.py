@@ -16,7 +16,7 @@ from engine_cases import (
     weak_term,
     whole,
 )
-from reference_evaluator import assemble_densely
+from reference_evaluator import assemble_densely, assert_matches_reference
 
 import termwise as tw
 from termwise.assembly import (
@@ -61,15 +61,6 @@ def screened(self, v, u):
 
 def drifting(self, v, u):
     return screened(self, v, u) + v * dot(self.x, grad(u))
-
-
-def assert_matches_reference(term, u, **options):
-    system = WeakSystem([term], [u], **options)
-    vector, matrix = assemble_densely(term, u)
-    np.testing.assert_allclose(system.residual(), vector, rtol=0, atol=1e-12 * np.abs(vector).max())
-    np.testing.assert_allclose(
-        system.matrix().toarray(), matrix, rtol=0, atol=1e-12 * np.abs(matrix).max()
-    )
 
 
 @pytest.mark.parametrize("geometry", GEOMETRIES)
@@ -174,13 +165,6 @@ def test_random_integrands(seed):
         )
 
     assert_matches_reference(weak_term(integrand, region, u, v, 3, size=1), u)
-
-
-@pytest.fixture(params=_run_baseline.instruction_sets())
-def each_build(request, monkeypatch):
-    monkeypatch.setenv("TERMWISE_SIMD", request.param)
-    monkeypatch.setattr(machine, "kernels", machine._choose_kernels())
-    assert machine.kernels.__name__.endswith(request.param)
 
 
 @pytest.mark.parametrize("geometry", ["2_3", "3_4", "3_8"])
