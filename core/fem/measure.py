@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -120,7 +120,7 @@ class Measure:
         joined: Joined,
     ) -> None:
         self.region, self.integral, self.kind, self.mirror = region, integral, kind, mirror
-        self.key = region, integral.key, kind, mirror, joined
+        self.key = region, _rule_key(region, integral, kind), kind, mirror, joined
         self._coordinates: dict[bool, tuple[int, Real]] = {}
         self.facets: Index | None = None
         if kind == "cell" and mirror is None:
@@ -275,10 +275,18 @@ def get_measure(
         raise RegionError(f"Region {region.name!r}: {kind!r} integration takes no {what}.")
     if pairs and region.domain.part is not None:
         region.domain.part.refuse("Periodicity")
-    key = region, integral.key, kind, mirror, pairs
+    key = region, _rule_key(region, integral, kind), kind, mirror, pairs
     if key not in region.cache:
         region.cache[key] = Measure(region, integral, kind, mirror, pairs)
     return region.cache[key]
+
+
+def _rule_key(region: Region, integral: Integral, kind: str) -> Hashable:
+    """Return what identifies an integral on the shapes that a measure can meet."""
+    shapes = [block.cell for block in region.domain.mesh.blocks]
+    if kind != "cell":
+        shapes = [cell.facet_cell(i) for cell in shapes for i in range(len(cell.facets))]
+    return integral.key_on(shape.name for shape in shapes)
 
 
 def _cells_of(region: Region) -> list[Patch]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, reduce
 
 import numpy as np
@@ -19,6 +19,9 @@ Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
 MAX_ORDER = 200
 """The highest order of a rule; on a hexahedron it has a million points."""
 
+#: For each order, the cells whose plain rule has a negative weight.
+_NEGATIVE = {3: ("2_3", "3_4"), 4: ("3_4",), 7: ("2_3", "3_4", "3_6")}
+
 
 class Integral:
     """A named quadrature rule, chosen by its order or given point by point.
@@ -33,6 +36,8 @@ class Integral:
         bounds: the interval ``(low, high)`` that the custom rule is stated on, if not (0, 1).
         full_order: take ``order`` as the total degree on quadrilaterals too. It only matters at
             order 2, which otherwise integrates degree 5.
+        positive: where the rule of this order has a negative weight, take a longer one that has
+            none. A matrix with a positive coefficient is then positive, however that varies.
     """
 
     def __init__(
@@ -43,9 +48,10 @@ class Integral:
         weights: ArrayLike | None = None,
         bounds: tuple[float, float] | None = None,
         full_order: bool = False,
+        positive: bool = False,
     ) -> None:
         self.name = name
-        self.full_order = bool(full_order)
+        self.full_order, self.positive = bool(full_order), bool(positive)
         self.order: int | str
         self.key: Hashable
         self._custom: Rule | None = None
@@ -53,14 +59,26 @@ class Integral:
             if bounds is not None:
                 raise FieldError(f"Integral {name!r}: bounds go with coors and weights.")
             self.order = _checked_order(name, order)
-            self.key = (self.order, self.full_order)
+            self.key = self.key_on(CELLS)
         else:
             self.order = "custom"
             self._custom = points, factors = _custom_rule(name, coors, weights, bounds)
             self.key = ("custom", points.shape, points.tobytes(), factors.tobytes())
+            if positive and (factors <= 0).any():
+                raise FieldError(f"Integral {name!r}: positive=True does not fit its weights.")
 
     def __repr__(self) -> str:
-        return f"Integral({self.name!r}, order={self.order!r})"
+        return f"Integral({self.name!r}, order={self.order!r}{', positive=True' * self.positive})"
+
+    def key_on(self, descs: Iterable[str]) -> Hashable:
+        """Return an identity that integrals share if they have one rule on each of these cells."""
+        if self._custom is not None:
+            return self.key
+        plain = self.order, self.full_order
+        return (*plain, "positive") if any(map(self._is_replaced, descs)) else plain
+
+    def _is_replaced(self, desc: str) -> bool:
+        return self.positive and desc in _NEGATIVE.get(int(self.order), ())
 
     def get_qp(self, desc: str) -> Rule:
         """Return the read-only points and weights on the reference cell ``desc``, such as "2_3"."""
@@ -68,6 +86,8 @@ class Integral:
             raise FieldError(f"There is no reference cell {desc!r}.{suggest(desc, CELLS)}")
         tdim = CELLS[desc].tdim
         if self._custom is None or tdim == 0:
+            if tdim and self._is_replaced(desc):
+                return _positive_rule(desc, int(self.order))
             return _rule(desc, int(self.order) if tdim else 0, self.full_order)
         width = self._custom[0].shape[1]
         if width != tdim and (width, tdim) != (3, 2):
@@ -149,6 +169,16 @@ def _rule(desc: str, order: int, full_order: bool) -> Rule:
         degree = 4 if order == 3 else degree
         return _frozen(*_product(_simplex_rule(CELLS["2_3"], degree), _gauss(degree)))
     return _frozen(*_cone(_product(_gauss(degree), _gauss(degree)), degree))
+
+
+def _positive_rule(desc: str, order: int) -> Rule:
+    """Return a short rule in place of one that has a negative weight."""
+    if desc == "2_3":
+        return _rule(desc, order + 1, False)
+    if desc == "3_4" and order < 5:
+        return _frozen(*shortest_simplex_rule(3, 5))
+    base = _positive_rule("2_3", order)
+    return _frozen(*(_cone(base, order) if desc == "3_4" else _product(base, _gauss(order))))
 
 
 def _simplex_rule(cell: ReferenceCell, degree: int) -> Rule:

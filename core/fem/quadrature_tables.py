@@ -116,7 +116,7 @@ TETRAHEDRON: dict[int, tuple[Orbit, ...]] = {
     ),
 }
 
-#: Walkington's rule of degree 5. No order selects it, since problem files expect 24 points there.
+#: Walkington's rule of degree 5. Order 5 does not select it: problem files expect 24 points there.
 TETRAHEDRON_14: tuple[Orbit, ...] = (
     (0.11268792571801585, (3, 1), (0.3108859192633006,)),
     (0.07349304311636196, (3, 1), (0.09273525031089122,)),

@@ -37,7 +37,7 @@ def _rule(elements: Elements, degree: int) -> Rule:
     """Return a rule for a polynomial of some degree times the Jacobian of the elements."""
     cell, order = elements.cell, elements.geometry.order
     jacobian = cell.tdim * (order - 1) if cell.is_simplex else cell.tdim * order - 1
-    return Integral("i", degree + jacobian, full_order=True).get_qp(cell.name)
+    return Integral("i", degree + jacobian, full_order=True, positive=True).get_qp(cell.name)
 
 
 def _sample_elements(

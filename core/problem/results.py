@@ -65,7 +65,8 @@ def recover(name: str, values: np.ndarray, measure: Any, order: int) -> FieldVar
 
 def exact_integral(field: Any) -> Integral:
     """Return a rule for products of the field's functions, with some degrees to spare."""
-    return Integral("i", order=2 * max(piece.basis.degree for piece in field.pieces) + 2)
+    degree = max(piece.basis.degree for piece in field.pieces)
+    return Integral("i", order=2 * degree + 2, positive=True)
 
 
 def project(

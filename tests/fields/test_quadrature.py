@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from termwise.errors import FieldError
+from termwise.fem import FEDomain, gen_block_mesh, geometry_basis, get_measure
 from termwise.fem.cells import CELLS
 from termwise.fem.quadrature import MAX_ORDER, Integral
 
@@ -23,10 +24,11 @@ def exact(cell, powers):
 
 
 @pytest.mark.parametrize("desc", [desc for desc in CELLS if desc != "0_1"])
-def test_rules_are_exact_to_rounding(desc):
+@pytest.mark.parametrize("positive", [False, True])
+def test_rules_are_exact_to_rounding(desc, positive):
     cell = CELLS[desc]
     for order in range(17 if cell.tdim < 3 else 10):
-        points, weights = Integral("i", order).get_qp(desc)
+        points, weights = Integral("i", order, positive=positive).get_qp(desc)
         for powers in itertools.product(range(order + 1), repeat=cell.tdim):
             if cell.is_box or sum(powers) <= order:
                 value = weights @ np.prod(points**powers, axis=1)
@@ -46,6 +48,30 @@ def test_rules_are_exact_to_rounding(desc):
 )
 def test_point_counts(desc, counts):
     assert [len(Integral("i", order).get_qp(desc)[1]) for order in range(7)] == counts
+
+
+@pytest.mark.parametrize("desc", [desc for desc in CELLS if desc != "0_1"])
+def test_positive_rules_replace_only_those_with_a_negative_weight(desc):
+    cell = CELLS[desc]
+    for order in range(24):
+        plain, positive = Integral("i", order), Integral("i", order, positive=True)
+        points, weights = positive.get_qp(desc)
+        assert positive.order == order
+        assert weights.min() > 0
+        assert geometry_basis(cell.kind).values(points).min() > 0
+        is_sound = plain.get_qp(desc)[1].min() > 0
+        assert (weights is plain.get_qp(desc)[1]) == is_sound
+        assert (positive.key_on([desc]) == plain.key) == is_sound
+        assert is_sound or positive.key != plain.key
+
+
+@pytest.mark.parametrize(("dim", "n_qp"), [(2, 6), (3, 14)])
+def test_a_positive_rule_shares_the_measure_of_an_equal_plain_one(dim, n_qp):
+    mesh = gen_block_mesh([1] * dim, [2] * dim, simplex=True)
+    omega = FEDomain("d", mesh).create_region("Omega", "all")
+    plain, positive = (get_measure(omega, Integral("i", 4, positive=x), "cell") for x in (0, 1))
+    assert positive.n_qp == n_qp
+    assert (positive is plain) == (dim == 2)
 
 
 def test_highest_order():
