@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from termwise.errors import FieldError, MeshError, suggest
 from termwise.fem import polynomials
 from termwise.fem.cells import CELLS, ReferenceCell
+from termwise.fem.handles import lasting_state
 from termwise.fem.lattices import lattice
 from termwise.fem.polynomials import Array
 
@@ -23,6 +25,7 @@ MAX_EQUISPACED = 5
 
 _STEP = 2.0**-200
 _SMALL_TABLE = 2048
+_KEPT_TABLES = 128
 
 
 class Basis:
@@ -65,6 +68,14 @@ class Basis:
     def __repr__(self) -> str:
         return f"<Basis of order {self.order} on {self.cell.kind}: {self.n_basis} functions>"
 
+    def __getstate__(self) -> dict[str, object]:
+        return lasting_state(type(self), vars(self))
+
+    @cached_property
+    def cache(self) -> dict[Hashable, Any]:
+        """Small tables that follow from the functions, and are asked for many times."""
+        return {}
+
     @cached_property
     def _coefficients(self) -> Table | None:
         if self.nodes is None:
@@ -89,7 +100,12 @@ class Basis:
         points = self._points(points)
         if len(points) * self.n_basis > _SMALL_TABLE:
             return self._tabulate(points)
-        return _kept_table(self, len(points), points.tobytes()).copy()
+        key = len(points), points.tobytes()
+        if (table := self.cache.get(key)) is None:
+            if len(self.cache) >= _KEPT_TABLES:
+                self.cache.clear()
+            table = self.cache[key] = self._tabulate(points)
+        return table.copy()
 
     def _tabulate(self, points: Table) -> Table:
         table = np.empty((len(points), 1 + self.cell.tdim, self.n_basis))
@@ -101,12 +117,6 @@ class Basis:
     def _points(self, points: ArrayLike) -> Table:
         """Drop the thickness coordinate of a shell's rule."""
         return np.asarray(points, dtype=np.float64)[:, : self.cell.tdim]
-
-
-@lru_cache(maxsize=512)
-def _kept_table(basis: Basis, count: int, points: bytes) -> Table:
-    """Remember small tables: the patches of a facet integral ask for the same ones many times."""
-    return basis._tabulate(np.frombuffer(points).reshape(count, basis.cell.tdim))
 
 
 class ProductBasis(Basis):
@@ -176,14 +186,15 @@ def bubble_basis(cell: ReferenceCell, order: int) -> Basis:
     if order > (cell.tdim if cell.is_simplex else 1):
         return plain
     powers = _box_exponents(cell, 1) if cell.is_box else polynomials.exponents(cell.tdim, order)
-
-    def span(points: Array) -> Array:
-        parts = polynomials.monomials(powers, points), polynomials.bubble(cell, points)
-        return np.column_stack(parts)
-
+    span = partial(_with_bubble, cell, powers)
     nodes = np.vstack([lattice(cell, order, False), _centre(cell)])
     degree = cell.n_vertex if cell.is_simplex else 2
     return Basis(cell, order, span, nodes, ("bubble", cell.name, order), degree)
+
+
+def _with_bubble(cell: ReferenceCell, powers: list[tuple[int, ...]], points: Array) -> Array:
+    parts = polynomials.monomials(powers, points), polynomials.bubble(cell, points)
+    return np.column_stack(parts)
 
 
 def _box_exponents(cell: ReferenceCell, order: int) -> list[tuple[int, ...]]:

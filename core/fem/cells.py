@@ -25,6 +25,9 @@ class ReferenceCell:
     def __repr__(self) -> str:
         return f"ReferenceCell({self.name!r})"
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return _named, (self.name,)  # Cells are compared by identity.
+
     @property
     def tdim(self) -> int:
         """The topological dimension."""
@@ -61,6 +64,10 @@ class ReferenceCell:
     def facet_cell(self, facet: int) -> ReferenceCell:
         """Return the reference cell of a facet."""
         return CELLS[f"{self.tdim - 1}_{len(self.facets[facet])}"]
+
+
+def _named(name: str) -> ReferenceCell:
+    return CELLS[name]
 
 
 def _cell(

@@ -6,6 +6,7 @@ import graphlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from termwise.errors import MeshError, RegionError, suggest
 from termwise.fem import memory
+from termwise.fem.handles import Handle, Record
 from termwise.fem.mesh import Mesh
 from termwise.fem.part import MeshPart
 from termwise.fem.region import Region
@@ -29,30 +31,37 @@ class Regions(Mapping[str, Region]):
 
     def __init__(self, domain: FEDomain) -> None:
         self._domain = domain
-        self._of_groups: dict[str, Region] = {}
-        self.declared: dict[str, Region] = {}
+
+    @property
+    def declared(self) -> Mapping[str, Region]:
+        """The regions that are not just groups of the mesh."""
+        return MappingProxyType({name: self._find(name) for name in self._domain._declared})
 
     def __getitem__(self, name: Any) -> Region:
         if name not in self:
             listed = ", ".join(map(repr, list(self)[:20])) + ", ..." * (len(self) > 20)
             hint = suggest(name, self) or (listed and f" There are: {listed}.")
             raise RegionError(f"There is no region or mesh group {name!r}.{hint}")
-        if name in self.declared:
-            return self.declared[name]
-        if name not in self._of_groups:
-            domain = self._domain
-            selection = Selection.of_groups(domain.topology, [domain.mesh.groups[name]])
-            self._of_groups[name] = Region(name, domain, selection, definition=name)
-        return self._of_groups[name]
+        return self._find(name)
+
+    def _find(self, name: str) -> Region:
+        domain = self._domain
+        if record := domain._declared.get(name) or domain._of_groups.get(name):
+            return Region.of_record(record, domain)
+        selection = Selection.of_groups(domain.topology, [domain.mesh.groups[name]])
+        region = Region(name, domain, selection, definition=name)
+        domain._of_groups[name] = region.record
+        return region
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and (name in self.declared or name in self._domain.mesh.groups)
+        domain = self._domain
+        return isinstance(name, str) and (name in domain._declared or name in domain.mesh.groups)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*self.declared, *self._domain.mesh.groups]))
+        return iter(dict.fromkeys([*self._domain._declared, *self._domain.mesh.groups]))
 
     def __len__(self) -> int:
-        return len({*self.declared, *self._domain.mesh.groups})
+        return len({*self._domain._declared, *self._domain.mesh.groups})
 
     def __repr__(self) -> str:
         return f"<Regions {list(self)}>"
@@ -63,32 +72,47 @@ class Regions(Mapping[str, Region]):
 
     def append(self, region: Region) -> None:
         """Declare a region under its name, in place of any other of that name."""
-        self.declared[region.name] = region
+        if region.domain.host is not self._domain:
+            raise RegionError(f"Region {region.name!r} belongs to another domain.")
+        self._domain._declared[region.name] = region.record
+
+    def clear(self) -> None:
+        """Forget the declared regions."""
+        self._domain._declared.clear()
 
 
-class FEDomain:
+class FEDomain(Handle):
     """A mesh and the regions on it.
 
     Attributes:
-        regions: the regions by name. The named groups of the mesh are among them.
-        host: the domain itself, or the one from whose facets the option ``mesh_dim`` made it.
         part: in a parallel run the mesh, which is then only this rank's part; otherwise None.
     """
 
     def __init__(self, name: str, mesh: Mesh) -> None:
         if not isinstance(mesh, Mesh):
             raise MeshError(f"FEDomain(name, mesh) needs a Mesh, not {mesh!r:.80}.")
+        super().__init__(None)
         self.name, self.mesh = name, mesh
         self.topology = Topology(mesh)
-        self.regions = Regions(self)
+        self._declared: dict[str, Record[Region]] = {}
+        self._of_groups: dict[str, Record[Region]] = {}
         self._version = self._initial_version = 0
         self._seen: NDArray[np.float64] | None = None
-        self.host = self
         self.part = mesh if isinstance(mesh, MeshPart) else None
         self._moved: NDArray[np.float64] | None = None
 
     def __repr__(self) -> str:
         return f"<FEDomain {self.name!r} on {self.mesh!r}, regions {list(self.regions.declared)}>"
+
+    @property
+    def host(self) -> FEDomain:
+        """The domain itself, or the one from whose facets the option ``mesh_dim`` made it."""
+        return self._owner or self
+
+    @property
+    def regions(self) -> Regions:
+        """The regions by name. The named groups of the mesh are among them."""
+        return Regions(self.host)
 
     @property
     def version(self) -> int:
@@ -262,7 +286,7 @@ class FEDomain:
         flat = coors @ (axes * np.sign(triangle.diagonal()))
         mesh = Mesh.from_data(name, flat, None, conns, None, [f"{dim}_{n}" for n in present])
         domain = FEDomain(name, mesh)
-        domain.host, domain.regions = self, self.regions
+        domain._owner = self.host
         return domain
 
 

@@ -17,6 +17,7 @@ from termwise.fem import _nodes, memory, sampling
 from termwise.fem.bases import Basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.elements import Elements, Indices, Reals, region_elements, take_rows
+from termwise.fem.handles import lasting_state
 from termwise.fem.layout import check_conforming
 from termwise.fem.numbering import Numbering, SingleNode
 from termwise.fem.spaces import (
@@ -30,7 +31,7 @@ from termwise.fem.spaces import (
 )
 
 if TYPE_CHECKING:
-    from termwise.fem.measure import Listing, Side
+    from termwise.fem.measure import Listing, Measure, Side
     from termwise.fem.mesh import CellBlock, Mesh
     from termwise.fem.region import Region
 
@@ -64,6 +65,17 @@ class Piece:
         """Return the piece with only the chosen elements."""
         elements = replace(self.elements, rows=self.elements.rows[chosen])
         return Piece(elements, self.basis, self.nodes[chosen])
+
+
+class _Cache:
+    """What a field has worked out. A copy starts without it."""
+
+    def __init__(self) -> None:
+        self.bases: dict[ReferenceCell, Basis] = {}
+        self.coors: dict[bool, tuple[int, Reals]] = {}
+        self.measures: set[Measure] = set()
+        self.tabulations: WeakKeyDictionary[Side, Tabulation] = WeakKeyDictionary()
+        self.on_cells: WeakKeyDictionary[Listing, tuple[Basis, Indices]] = WeakKeyDictionary()
 
 
 class Field:
@@ -112,20 +124,25 @@ class Field:
             self._space = Space.parse(approx_order, space, poly_space_basis)
             self.approx_order, self.is_continuous = self._space.order, self._space.continuous
             self.n_components = math.prod(self.shape)
-            self._bases: dict[ReferenceCell, Basis] = {}
-            parts = [(part, self._basis(part.cell)) for part in region_elements(region)]
-            if self.is_continuous and type(self).make_basis is not Field.make_basis:
-                check_conforming(list(self._bases.values()), self.domain.mesh.tdim)
-            if self._space.family == "constant":
-                self._numbering: Numbering = SingleNode(region, parts)
-            else:
-                self._numbering = Numbering(region, parts, self.is_continuous)
+            self.n_nod = self._numbering.n_nod
         except FieldError as error:
             raise FieldError(f"Field {name!r}: {error}") from None
-        self.n_nod = self._numbering.n_nod
-        self._coors: dict[bool, tuple[int, Reals]] = {}
-        self._tabulations: WeakKeyDictionary[Side, Tabulation] = WeakKeyDictionary()
-        self._on_cells: WeakKeyDictionary[Listing, tuple[Basis, Indices]] = WeakKeyDictionary()
+
+    def __getstate__(self) -> dict[str, object]:
+        return lasting_state(type(self), vars(self))
+
+    @cached_property
+    def _cache(self) -> _Cache:
+        return _Cache()
+
+    @cached_property
+    def _numbering(self) -> Numbering:
+        parts = [(part, self._basis(part.cell)) for part in region_elements(self.region)]
+        if self.is_continuous and type(self).make_basis is not Field.make_basis:
+            check_conforming(list(self._cache.bases.values()), self.domain.mesh.tdim)
+        if self._space.family == "constant":
+            return SingleNode(self.region, parts)
+        return Numbering(self.region, parts, self.is_continuous)
 
     @classmethod
     def from_args(
@@ -155,7 +172,7 @@ class Field:
         return self._space.basis(cell)
 
     def _basis(self, cell: ReferenceCell) -> Basis:
-        if cell not in self._bases:
+        if cell not in self._cache.bases:
             if self.approx_order > MAX_ORDERS[cell.tdim]:
                 raise FieldError(
                     f"Order {self.approx_order} is above the limit of {MAX_ORDERS[cell.tdim]} on "
@@ -164,8 +181,8 @@ class Field:
             basis = self.make_basis(cell)
             if not isinstance(basis, Basis) or basis.cell is not cell:
                 raise FieldError(f"make_basis gave {basis!r} for {cell.kind} cells.")
-            self._bases[cell] = basis
-        return self._bases[cell]
+            self._cache.bases[cell] = basis
+        return self._cache.bases[cell]
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -176,7 +193,7 @@ class Field:
     @property
     def is_nodal(self) -> bool:
         """Whether each DOF is the value at a node, and not the coefficient of a mode."""
-        return all(basis.nodes is not None for basis in self._bases.values())
+        return all(basis.nodes is not None for _, basis in self._numbering.parts)
 
     @property
     def is_constant(self) -> bool:
@@ -191,11 +208,11 @@ class Field:
 
         Modes are placed at the centre of their cell.
         """
-        version, coors = self._coors.get(actual, (None, np.empty(0)))
+        version, coors = self._cache.coors.get(actual, (None, np.empty(0)))
         if version != self.domain.version:
             coors = self._place_nodes(actual)
             coors.flags.writeable = False
-            self._coors[actual] = self.domain.version, coors
+            self._cache.coors[actual] = self.domain.version, coors
         return coors
 
     def _place_nodes(self, actual: bool) -> Reals:
@@ -229,9 +246,14 @@ class Field:
             return np.arange(self.n_nod, dtype=np.int32)
         return self._numbering.in_region(region)
 
+    def keep(self, measure: Measure) -> Measure:
+        """Keep a measure for as long as the field lives, so that later terms find it; return it."""
+        self._cache.measures.add(measure)
+        return measure
+
     def tabulate(self, side: Side) -> Tabulation:
         """Return the nodes and the basis table on one side of a patch of a measure."""
-        if side not in self._tabulations:
+        if side not in self._cache.tabulations:
             if side.domain is not self.domain:
                 raise FieldError(
                     f"Field {self.name!r} lives on the domain {self.domain.name!r}, but is "
@@ -245,12 +267,12 @@ class Field:
                 slopes = np.linalg.pinv(elements.frame[1]) @ table[:, 1:]
                 table = np.concatenate([table[:, :1], slopes], axis=1)
             else:
-                if side.listing not in self._on_cells:
-                    self._on_cells[side.listing] = self._cell_nodes(side)
-                basis, nodes = self._on_cells[side.listing]
+                if side.listing not in self._cache.on_cells:
+                    self._cache.on_cells[side.listing] = self._cell_nodes(side)
+                basis, nodes = self._cache.on_cells[side.listing]
                 table = basis.tabulate(side.points)
-            self._tabulations[side] = Tabulation(nodes, table, basis, tangential)
-        return self._tabulations[side]
+            self._cache.tabulations[side] = Tabulation(nodes, table, basis, tangential)
+        return self._cache.tabulations[side]
 
     def _block(self, side: Side) -> CellBlock:
         return self.domain.mesh.blocks[side.block]

@@ -33,6 +33,9 @@ class CellKind:
     vtk: int
     parents: Entities
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return find_kind, (self.name,)  # Kinds are compared by identity.
+
     @property
     def n_node(self) -> int:
         """The number of nodes."""

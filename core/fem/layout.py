@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,9 +72,12 @@ def _vertex_weights(basis: Basis) -> NDArray[np.float64]:
     return lagrange_basis(basis.cell, 1).values(basis.nodes)
 
 
-@cache
 def shares(basis: Basis) -> tuple[Share, ...]:
     """Split a nodal basis among the entities that have nodes inside."""
+    return basis.cache.get("shares") or basis.cache.setdefault("shares", _find_shares(basis))
+
+
+def _find_shares(basis: Basis) -> tuple[Share, ...]:
     weights = _vertex_weights(basis)
     support = np.abs(weights) > 1e-13
     cell = basis.cell

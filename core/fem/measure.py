@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -108,7 +110,7 @@ class Measure:
         n_qp: the points on each; shorter rules repeat their last point with weight 0.
         cells: the cell of each entity.
         facets: the local number of each entity's facet; None in an integral over cells.
-        key: a hashable identity.
+        key: a hashable identity, which keeps nothing alive.
     """
 
     def __init__(
@@ -120,7 +122,7 @@ class Measure:
         joined: Joined,
     ) -> None:
         self.region, self.integral, self.kind, self.mirror = region, integral, kind, mirror
-        self.key = region, _rule_key(region, integral, kind), kind, mirror, joined
+        self.joined, self.key = joined, _key(region, integral, kind, mirror, joined)
         self._coordinates: dict[bool, tuple[int, Real]] = {}
         self.facets: Index | None = None
         if kind == "cell" and mirror is None:
@@ -138,17 +140,27 @@ class Measure:
     def __repr__(self) -> str:
         return f"<Measure {self.kind} on {self.region.name!r}: {self.n_el} x {self.n_qp} points>"
 
+    def __copy__(self) -> Measure:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> str | tuple[object, ...]:
+        if self.region.cache.get("measures", {}).get(self.key) is not self:
+            return object.__new__, (type(self),), vars(self)  # A copy, which may be changed.
+        return get_measure, (self.region, self.integral, self.kind, self.mirror, self.joined)
+
     def _rule(self, cell: ReferenceCell) -> tuple[Real, Real]:
         points, weights = self.integral.get_qp(cell.name)
         return points[:, : cell.tdim], weights
 
     def _cell_patches(self) -> Iterator[Patch]:
-        for patch in _cells_of(self.region):
-            (side,) = patch.sides
-            points, weights = self._rule(side.cell)
-            yield Patch(
-                patch.index, weights, (replace(side, points=points, _listing=side.listing),)
-            )
+        domain = self.region.domain
+        for block, index, listing in _cells_of(self.region):
+            cell = domain.mesh.blocks[block].cell
+            points, weights = self._rule(cell)
+            side = Side(domain, block, cell, listing.rows, None, points, None, listing)
+            yield Patch(index, weights, (side,))
 
     def _side_patches(self, sides: Index, partners: Index) -> Iterator[Patch]:
         region, other = self.region, self.mirror or self.region
@@ -249,7 +261,7 @@ def get_measure(
     mirror: Region | None = None,
     joined: Iterable[tuple[Region, Region]] = (),
 ) -> Measure:
-    """Return the measure of a region, which is made once and kept.
+    """Return the measure of a region, which is the same object for as long as anyone keeps it.
 
     Args:
         region: where to integrate.
@@ -275,29 +287,38 @@ def get_measure(
         raise RegionError(f"Region {region.name!r}: {kind!r} integration takes no {what}.")
     if pairs and region.domain.part is not None:
         region.domain.part.refuse("Periodicity")
-    key = region, _rule_key(region, integral, kind), kind, mirror, pairs
-    if key not in region.cache:
-        region.cache[key] = Measure(region, integral, kind, mirror, pairs)
-    return region.cache[key]
+    key = _key(region, integral, kind, mirror, pairs)
+    known = region.cache.setdefault("measures", WeakValueDictionary())
+    if (measure := known.get(key)) is None:
+        measure = known[key] = Measure(region, integral, kind, mirror, pairs)
+    return measure
 
 
-def _rule_key(region: Region, integral: Integral, kind: str) -> Hashable:
-    """Return what identifies an integral on the shapes that a measure can meet."""
+def _key(
+    region: Region, integral: Integral, kind: str, mirror: Region | None, joined: Joined
+) -> Hashable:
+    """Identify the regions, and the integral on those shapes that the measure can meet."""
     shapes = [block.cell for block in region.domain.mesh.blocks]
     if kind != "cell":
         shapes = [cell.facet_cell(i) for cell in shapes for i in range(len(cell.facets))]
-    return integral.key_on(shape.name for shape in shapes)
+    regions = region, mirror, *itertools.chain(*joined)
+    tokens = (item and item.cache.setdefault("identity", object()) for item in regions)
+    return integral.key_on(shape.name for shape in shapes), kind, *tokens
 
 
-def _cells_of(region: Region) -> list[Patch]:
-    """Return the patches of a region's cells with no points. They are put in order only once."""
-    if "cell patches" not in region.cache:
-        domain, none, patches = region.domain, np.empty(0), []
+def _cells_of(region: Region) -> list[tuple[int, Index, Listing]]:
+    """Return for each block its index, the places of its cells in a region, and their rows.
+
+    They are put in order only once.
+    """
+    if "listings" not in region.cache:
+        domain, none, found = region.domain, np.empty(0), []
         for block, index, rows in domain.topology.split(region.cells):
             side = Side(domain, block, domain.mesh.blocks[block].cell, rows, None, none, None)
-            patches.append(_localised(Patch(index, none, (side,))))
-        region.cache["cell patches"] = patches
-    return region.cache["cell patches"]
+            patch = _localised(Patch(index, none, (side,)))
+            found.append((block, patch.index, patch.sides[0].listing))
+        region.cache["listings"] = found
+    return region.cache["listings"]
 
 
 def _list_sides(

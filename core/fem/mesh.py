@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from termwise.errors import MeshError
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.checks import check_coordinates, check_indices, orient_cells
+from termwise.fem.handles import lasting_state
 from termwise.fem.kinds import CellKind, find_kind
 
 #: Nodes and cells are numbered with 32-bit integers.
@@ -107,6 +108,9 @@ class Mesh:
         names = [*list(self.groups)[:8], *["..."] * (len(self.groups) > 8)]
         groups = f"; groups: {', '.join(names)}" if names else ""
         return f"<Mesh {self.name!r} in {self.dim}D: {self.n_nod} nodes, {cells}{groups}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        return lasting_state(type(self), vars(self))
 
     @classmethod
     def from_data(
@@ -218,7 +222,7 @@ class Mesh:
 
     def copy(self, name: str | None = None) -> Mesh:
         """Return a copy that shares no data with this mesh."""
-        other = copy.deepcopy(self, {id(block.cell): block.cell for block in self.blocks})
+        other = copy.deepcopy(self)
         other.name = name or self.name
         return other
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from termwise.errors import RegionError, suggest
+from termwise.fem.handles import Handle, Record
 from termwise.fem.selection import Selection, as_indices
 from termwise.fem.topology import Index, is_collapsed, join, locate, where
 
@@ -21,7 +22,7 @@ _WORDS = ("vertex", "edge", "face", "facet", "cell")
 KINDS = (*_WORDS, *(f"{word}_only" for word in _WORDS))
 
 
-class Region:
+class Region(Handle):
     """Cells, facets, edges or vertices of a domain. Make one with ``domain.create_region``.
 
     Attributes:
@@ -30,7 +31,6 @@ class Region:
         true_kind: the word that the region was defined with.
         tdim: the dimension of its cells, or of the cells that its entities bound.
         parent: the name of the cell region from whose side its facets are seen, or None.
-        vertices_from: the region whose vertices it takes for its own, or None.
     """
 
     def __init__(
@@ -42,13 +42,13 @@ class Region:
         parent: Region | None = None,
         definition: str = "",
     ) -> None:
-        self.name, self.domain, self.definition = name, domain, definition
+        super().__init__(domain)
+        self.name, self.definition = name, definition
+        self._flat = None if domain is domain.host else domain.record
         self.parent = None if parent is None else parent.name
-        self.parent_region = parent
+        self._parent = None if parent is None else parent.record
         self.mirror_name: str | None = None
-        self.vertices_from: Region | None = None
-        #: What has been worked out for this region, such as its measures.
-        self.cache: dict[Hashable, Any] = {}
+        self._vertices_from: Record[Region] | None = None
         tdim = selection.tdim
         if kind is None:
             kind = (
@@ -73,6 +73,12 @@ class Region:
             )
         self.selection = replace(selection, typed=True, only=kind != word)
         self.tdim = self.selection.tdim
+
+    @staticmethod
+    def of_record(record: Record[Region], domain: FEDomain) -> Region:
+        """Return the region that has a record, given any domain with the same host."""
+        flat = record.attributes["_flat"]
+        return record.handle(domain.host if flat is None else flat.handle(domain.host))
 
     @classmethod
     def from_vertices(
@@ -121,6 +127,31 @@ class Region:
         word = self.kind if count == 1 else f"{self.kind}s".replace("vertexs", "vertices")
         parent = "" if self.parent is None else f" of {self.parent!r}"
         return f"<Region {self.name!r}: {count} {word}{parent}>"
+
+    @property
+    def domain(self) -> FEDomain:
+        """The domain that it is a part of."""
+        return self._owner
+
+    @property
+    def parent_region(self) -> Region | None:
+        """The region that ``parent`` names."""
+        return None if self._parent is None else self.of_record(self._parent, self.domain)
+
+    @property
+    def vertices_from(self) -> Region | None:
+        """The region whose vertices it takes for its own, or None."""
+        record = self._vertices_from
+        return None if record is None else self.of_record(record, self.domain)
+
+    @vertices_from.setter
+    def vertices_from(self, region: Region | None) -> None:
+        self._vertices_from = None if region is None else region.record
+
+    @cached_property
+    def cache(self) -> dict[Hashable, Any]:
+        """What has been worked out for it. The domain keeps this, so no item may lead to that."""
+        return {}
 
     @property
     def is_empty(self) -> bool:
@@ -218,14 +249,17 @@ class Region:
             self.domain.part.refuse(f"tr() on the region {self.name!r}")
         if name or self.mirror_name:
             return self.domain.regions[name or self.mirror_name]
-        if "mirror" not in self.cache:
-            self.cache["mirror"] = self._other_side()
-        return self.cache["mirror"]
+        found = self._other_side
+        if isinstance(found, str):
+            return self.domain.regions[found]
+        return self.of_record(found, self.domain)
 
-    def _other_side(self) -> Region:
+    @cached_property
+    def _other_side(self) -> str | Record[Region]:
+        """A declared region goes by its name, since two may be each other's mirror."""
         if self.kind == "facet":
             own, topology = self.selection.items, self.domain.topology
-            for other in self.domain.regions.declared.values():
+            for name, other in self.domain.regions.declared.items():
                 if (
                     (other.kind, other.tdim, other.domain) == ("facet", self.tdim, self.domain)
                     and None not in (self.parent, other.parent)
@@ -233,9 +267,9 @@ class Region:
                     and len(other.selection.items) == len(own)
                     and (locate(own, other.selection.items) >= 0).all()
                 ):
-                    return other
+                    return name
             if len(topology.find(own, self.tdim - 1, self.tdim)[0]) == 2 * len(own):
-                return Region(self.name, self.domain, self.selection, "facet")
+                return Region(self.name, self.domain, self.selection, "facet").record
         raise RegionError(
             f"Region {self.name!r} has no mirror: it is not made of facets between two cells. "
             "Name the other region, as in tr(Other, u)."

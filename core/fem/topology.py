@@ -133,6 +133,9 @@ class Topology:
         self.mesh = mesh
         self._entities: dict[int, Entities] = {}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Topology, (self.mesh,)
+
     def entities(self, dim: int) -> Entities:
         """Number the edges (1) or faces (2). A bar or a shell is an edge or a face itself."""
         if dim not in self._entities:

@@ -178,6 +178,8 @@ class Term(Authoring, Summable):
                 mirror = region.mirror(traces[0]) if traces else None
                 kind = kind if kind in TWO_SIDED else region.kind
                 self._measure = get_measure(region, self.integral, kind, mirror)
+                for argument in self._variables:
+                    argument.field.keep(self._measure)
         return self._measure
 
     @property

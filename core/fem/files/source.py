@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 import logging
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -276,25 +278,29 @@ class Source:
 
         The name is the group ``file``; the group ``keep`` stays. ``clue`` is quicker to search.
         """
-        n_included = 0
+        return self._expand(self, 0, pattern, clue, itertools.count(1))
 
-        def expand(source: Source, depth: int) -> bytes:
-            def include(match: re.Match[bytes]) -> bytes:
-                nonlocal n_included
-                n_included += 1
-                if depth == MAX_INCLUDE_DEPTH or n_included > MAX_INCLUDES:
-                    raise MeshError(
-                        f"It includes more than {MAX_INCLUDES} files, or more than "
-                        f"{MAX_INCLUDE_DEPTH} deep. Does a file include itself?"
-                    )
-                name = source.name(re.sub(rb"\s*\n\s*", b"", match["file"].strip().strip(b'"')))
-                places = [each.path.parent / name.replace("\\", "/") for each in (source, self)]
-                try:
-                    other = Source(places[not places[0].exists()], self.encoding)
-                except MeshError as error:
-                    raise MeshError(f"It includes {name!r}: {error}") from None
-                return (match["keep"] or b"") + b"\n" + expand(other, depth + 1) + b"\n"
+    def _expand(
+        self,
+        source: Source,
+        depth: int,
+        pattern: re.Pattern[bytes],
+        clue: re.Pattern[bytes],
+        counter: Iterator[int],
+    ) -> bytes:
+        def include(match: re.Match[bytes]) -> bytes:
+            if depth == MAX_INCLUDE_DEPTH or next(counter) > MAX_INCLUDES:
+                raise MeshError(
+                    f"It includes more than {MAX_INCLUDES} files, or more than "
+                    f"{MAX_INCLUDE_DEPTH} deep. Does a file include itself?"
+                )
+            name = source.name(re.sub(rb"\s*\n\s*", b"", match["file"].strip().strip(b'"')))
+            places = [each.path.parent / name.replace("\\", "/") for each in (source, self)]
+            try:
+                other = Source(places[not places[0].exists()], self.encoding)
+            except MeshError as error:
+                raise MeshError(f"It includes {name!r}: {error}") from None
+            text = self._expand(other, depth + 1, pattern, clue, counter)
+            return (match["keep"] or b"") + b"\n" + text + b"\n"
 
-            return pattern.sub(include, source.data) if clue.search(source.data) else source.data
-
-        return expand(self, 0)
+        return pattern.sub(include, source.data) if clue.search(source.data) else source.data

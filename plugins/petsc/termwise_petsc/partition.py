@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from termwise.errors import ProblemError, import_extra
-from termwise.fem import CELLS, FEDomain, Mesh, MeshPart, extract_regions
+from termwise.fem import FEDomain, Mesh, MeshPart, extract_regions
 from termwise_petsc.pieces import write_pieces
 
 
@@ -86,6 +86,4 @@ def distribute(comm: Any, domain: FEDomain | None) -> tuple[RankMesh, dict[str, 
             if rank:
                 comm.send(parcel, dest=rank)
     mesh, nodes, definitions, cells, cell_ranks = parcel
-    for block in mesh.blocks:
-        block.cell = CELLS[block.cell.name]  # Reference cells are compared by identity.
     return RankMesh(comm, mesh, cell_ranks, cells, nodes), definitions

@@ -64,7 +64,8 @@ class FluxTerm(Term):
     def measure(self) -> Measure:
         """All facets of all cells, with periodic boundaries joined."""
         joined = joined_boundaries(self._state)
-        return get_measure(self.region, self.integral, "cell_facets", joined=joined)
+        measure = get_measure(self.region, self.integral, "cell_facets", joined=joined)
+        return self._state.field.keep(measure)
 
     @property
     def signature(self) -> Hashable:

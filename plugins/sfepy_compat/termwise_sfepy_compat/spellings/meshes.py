@@ -182,7 +182,7 @@ class _Domain:
         return float(np.ptp(self.mesh.coors, axis=0).max())
 
     def reset_regions(self: Any) -> None:
-        self.regions.declared.clear()
+        self.regions.clear()
 
     def get_conn(self: Any, ret_gel: bool = False, tdim: Any = None, cells: Any = None) -> Any:
         from termwise_sfepy_compat.sfepy.discrete.fem.geometry_element import GeometryElement
@@ -250,9 +250,7 @@ class _Region:
         return out
 
     def copy(self: Any) -> Region:
-        other = copy.copy(self)
-        other.cache = {}
-        return other
+        return copy.copy(self)
 
     def update_shape(self: Any) -> None:
         """Do nothing: the shape is always up to date."""
