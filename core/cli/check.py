@@ -34,7 +34,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Report each term, and return 1 if a case fails or a plugin is broken."""
+    """Report each term, and return 1 if a case fails, a term cannot run or a plugin is broken."""
     from termwise.registry import current_registry
     from termwise.testing import term_cases
     from termwise.testing.suite import select_terms
@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
             lines = _report(results, getattr(args, "verbose", False))
             print(printable("\n".join(lines)), flush=True)
             totals.update(["terms", *map(_outcome, results)])
+            totals["unchecked"] += not any(result.has_run for result in results)
     everything = not (args.terms or args.plugin)
     broken = [plugin for plugin in current_registry().plugins if plugin.error and everything]
     for plugin in broken:
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         f"{totals['terms']} term(s): {totals['passed']} cases passed, {totals['failed']} failed, "
         f"{totals['skipped']} skipped in whole or part"
     )
-    return 1 if totals["failed"] or broken else 0
+    return 1 if totals["failed"] or totals["unchecked"] or broken else 0
 
 
 def _expand(word: str) -> list[type | str]:
@@ -88,16 +89,18 @@ def _outcome(result: Result) -> str:
 
 def _report(results: list[Result], verbose: bool) -> Iterator[str]:
     failed = [result for result in results if result.failure]
-    name = results[0].case.name
+    name, n_run = results[0].case.name, sum(result.has_run for result in results)
     if failed:
         yield f"FAIL  {name}: {len(failed)} of {len(results)} cases"
+    elif not n_run:
+        yield f"FAIL  {name}: none of its {len(results)} cases could run"
     else:
-        yield f"ok    {name}: {len(results)} cases"
+        yield f"ok    {name}: {f'{n_run} of ' * (n_run < len(results))}{len(results)} cases"
     for result in failed[: None if verbose else _SHOWN_FAILURES]:
         yield f"      {result.case}\n        {result.failure}"
     if len(failed) > _SHOWN_FAILURES and not verbose:
         yield f"      ... and {len(failed) - _SHOWN_FAILURES} more; -v shows all"
     for reason, count in Counter(why for result in results for why in result.skipped).items():
         yield f"      skipped in {count} case(s), {reason}"
-    if all(result.is_zero for result in results):
+    if n_run and all(result.is_zero for result in results if result.has_run):
         yield "      note: every result is zero; `samples` can give values at which the term acts"

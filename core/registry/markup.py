@@ -7,14 +7,18 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
+from unicodedata import category
 
 from termwise.registry.formulas import typeset
+from termwise.registry.latex import latex_formula, latex_text
 
 Kind = Literal["text", "code", "math", "display"]
 Line = list[tuple[Kind, str]]
 Cell = list[Line]
 
 _INLINE = re.compile(r":math:`([^`]+)`|``([^`]+)``")
+#: Unicode's categories of spaces and of invisible characters, which could act on a reader's tools.
+_BLANKS = ("Cc", "Cf", "Cs", "Zl", "Zp", "Zs")
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ def prose(text: str) -> Line:
 def _write_line(line: Line, writers: Mapping[str, Callable[[str], str]]) -> str:
     parts = []
     for kind, text in line:
-        text = "".join(c if c.isprintable() else " " for c in text)
+        text = "".join(" " if category(c) in _BLANKS else c for c in text)
         if kind in ("text", "code"):
             parts.append(writers[kind](text))
         elif formula := typeset(text):
@@ -116,20 +120,12 @@ def _html(tables: Sequence[Table]) -> Iterator[str]:
     yield "</body>\n</html>\n"
 
 
-_LATEX_SIGNS = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
-_LATEX_HEAD = r"""% Compile with lualatex or xelatex.
+_LATEX_HEAD = r"""% Compile with pdflatex, lualatex or xelatex.
 \documentclass{article}
 \usepackage[a4paper,landscape,margin=15mm]{geometry}
 \usepackage{amsmath,amssymb,array,longtable}
+\usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \providecommand{\lt}{<}
 \providecommand{\gt}{>}
 \newcolumntype{L}[1]{>{\raggedright\arraybackslash}p{#1\linewidth}}
@@ -137,19 +133,15 @@ _LATEX_HEAD = r"""% Compile with lualatex or xelatex.
 \small"""
 
 
-def _latex_text(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX_SIGNS))
-
-
 def _latex(tables: Sequence[Table]) -> Iterator[str]:
     writers = {
-        "text": _latex_text,
-        "code": lambda text: rf"\texttt{{{_latex_text(text)}}}",
-        "math": "${}$".format,
+        "text": latex_text,
+        "code": lambda text: rf"\texttt{{{latex_text(text)}}}",
+        "math": lambda text: f"${latex_formula(text)}$",
     }
     yield _LATEX_HEAD
     for table in tables:
-        yield rf"\section*{{{_latex_text(table.title)}}}"
+        yield rf"\section*{{{latex_text(table.title)}}}"
         yield r"\begin{longtable}{|L{0.2}|L{0.2}|L{0.38}|L{0.14}|}\hline"
         yield " & ".join(table.headings) + r" \\ \hline \endhead"
         for row in table.rows:

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal
 
+from termwise.errors import suggest
+
 Size = int | str
 
 SYMBOLS = ("D", "S", "D2", "D3", "SD", "N")
 VARIABLE_ROLES = ("virtual", "state", "parameter")
+KINDS = (*VARIABLE_ROLES, "material", "opt_material")
 
 
 def role_of(arg_type: str) -> str:
@@ -69,6 +72,12 @@ def parse_shape(arg_type: str, entry: Any) -> Shape:
     """Read the entry of one argument; a ValueError says what to write instead."""
     role = role_of(arg_type)
     if role in ("user", "ts"):
+        if isinstance(entry, Integral | str | tuple | list) and entry != "callable":
+            raise ValueError(
+                f"{arg_type!r} takes an object of the user's, which has no shape."
+                f"{suggest(arg_type, KINDS)} The name of a variable or a material starts with one "
+                f"of {', '.join(KINDS)}"
+            )
         return Shape("free", sample=entry if callable(entry) else None)
     if entry is None:
         if not is_optional(arg_type):

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from difflib import SequenceMatcher
+from types import UnionType
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from termwise.errors import TermError
 from termwise.registry.declaration import RULES, Declaration
+from termwise.registry.shapes import is_optional
 
 if TYPE_CHECKING:
     from termwise.registry.metadata import TermMetadata
 
 _validated: WeakKeyDictionary[type, Declaration] = WeakKeyDictionary()
+#: The fields whose defaults would hide a slip in their names.
+_HIDDEN_SLIPS = ("integration", "geometries", "evaluation_modes")
 
 
 def term_metadata(cls: type) -> Declaration:
@@ -20,10 +25,12 @@ def term_metadata(cls: type) -> Declaration:
     if cls not in _validated:
         try:
             values = {field: RULES[field](value) for field, value in _attributes(cls).items()}
-            _validated[cls] = Declaration(**values)
+            declaration = Declaration(**values)
         except (ValueError, TypeError):
             # The model finds all of the faults, each with its field.
-            _validated[cls] = Declaration(**dict(term_model(cls)))
+            declaration = Declaration(**dict(term_model(cls)))
+        _check_other_attributes(cls, declaration)
+        _validated[cls] = declaration
     return _validated[cls]
 
 
@@ -37,17 +44,14 @@ def term_model(cls: type) -> TermMetadata:
         return TermMetadata(**_attributes(cls))
     except ValidationError as error:
         faults = dict.fromkeys(_word(fault) for fault in error.errors())
-        raise TermError(
-            f"The term class {cls.__qualname__} (module {cls.__module__}) has invalid metadata: "
-            + " ".join(faults)
-        ) from None
+        raise _invalid(cls, " ".join(faults)) from None
 
 
 def _attributes(cls: type) -> dict[str, Any]:
     declared = {field: getattr(cls, field, None) for field in RULES}
-    for field in ("integration", "geometries"):  # Their defaults would hide a slip.
+    for field in _HIDDEN_SLIPS:
         if declared[field] is None:
-            _refuse_misspelt(cls, field)
+            _refuse_misspelt(cls, field, str | tuple | list)
     keys = ("arg_shapes_dict", "arg_shapes")
     nearest = next((key for base in cls.__mro__ for key in keys if vars(base).get(key)), None)
     if nearest == "arg_shapes":
@@ -55,14 +59,36 @@ def _attributes(cls: type) -> dict[str, Any]:
     return {"term_modes": ()} | {key: item for key, item in declared.items() if item is not None}
 
 
-def _refuse_misspelt(cls: type, field: str) -> None:
+def _invalid(cls: type, fault: str) -> TermError:
+    return TermError(
+        f"The term class {cls.__qualname__} (module {cls.__module__}) has invalid metadata: {fault}"
+    )
+
+
+def _refuse_misspelt(cls: type, field: str, kind: type | UnionType) -> None:
     for name, value in vars(cls).items():
         near = name.startswith(field[:4]) and SequenceMatcher(None, name, field).ratio() > 0.77
-        if near and isinstance(value, str | tuple | list):
-            raise TermError(
-                f"The term class {cls.__qualname__} (module {cls.__module__}) has invalid "
-                f"metadata: {name}: there is no such field. Did you mean {field!r}?"
-            )
+        if near and name != field and isinstance(value, kind):
+            raise _invalid(cls, f"{name}: there is no such field. Did you mean {field!r}?")
+
+
+def _check_other_attributes(cls: type, declaration: Declaration) -> None:
+    """Check what the class says beside the fields of the model."""
+    for field in ("defaults", "samples", "term_modes"):
+        if not getattr(cls, field, None):
+            _refuse_misspelt(cls, field, dict)
+    if (per_cell := getattr(cls, "per_cell", None)) not in (None, "integral", "mean"):
+        raise _invalid(cls, f"per_cell: it is 'integral' or 'mean', not {per_cell!r}.")
+    defaults = getattr(cls, "defaults", {})
+    optional = sorted({x for types in declaration.arg_types for x in types if is_optional(x)})
+    if not optional and "defaults" not in vars(cls):
+        return  # A subclass may do without the optional material of its base.
+    if not isinstance(defaults, Mapping):
+        raise _invalid(cls, f"defaults: it is a dict by optional material, not {defaults!r}.")
+    for key in defaults:
+        if key not in optional:
+            fix = f"Use {' or '.join(map(repr, optional))}" if optional else "This term has none"
+            raise _invalid(cls, f"defaults: {key!r} is no optional material of arg_types. {fix}.")
 
 
 def _word(fault: Any) -> str:

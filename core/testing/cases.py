@@ -41,6 +41,8 @@ class Result:
     skipped: tuple[str, ...] = ()
     is_zero: bool = False
     """Whether the term gave only zeros, which shows little."""
+    has_run: bool = True
+    """Whether the term was evaluated at all."""
 
 
 @dataclass(frozen=True)

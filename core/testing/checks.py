@@ -52,10 +52,10 @@ def run_case(case: Case) -> Result:
     except CheckError as error:
         return Result(case, str(error))
     except (MissingDependencyError, MissingSampleError) as error:
-        return Result(case, skipped=(f"all checks: {error}",))
+        return Result(case, skipped=(f"all checks: {error}",), has_run=False)
     except Exception as error:
         return Result(case, f"{type(error).__name__}: {error}{_place(error)}")
-    return Result(case, None, tuple(checker.skipped), checker.is_zero)
+    return Result(case, None, tuple(checker.skipped), checker.is_zero, checker.has_run)
 
 
 def _place(error: Exception) -> str:
@@ -96,7 +96,7 @@ class _Checker:
         self.call, self.mode, self.term_mode = call, case.mode, case.term_mode
         self.metadata = term_metadata(call.cls)
         self.skipped: list[str] = []
-        self.is_zero = False
+        self.is_zero, self.has_run = False, True
 
     def run(self) -> None:
         self.setting = _setting(self.call)
@@ -109,6 +109,7 @@ class _Checker:
             if all(self._refusal(mode) is not None for mode in modes):
                 raise CheckError(f"no evaluation mode works: {refusal}")
             self.skipped.append(f"mode {self.mode}: the term refuses it ({refusal})")
+            self.has_run = False
             return
         self.is_zero = _size(self._per_entity(self.setting, self.mode)) < _NEGLIGIBLE
         others = (mode for mode in _REFERENCES[self.mode] if mode in modes)

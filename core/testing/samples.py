@@ -42,10 +42,12 @@ A term that takes ``ts`` or keeps state is taken through two time steps before i
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from termwise.errors import TermError, suggest
 from termwise.registry import term_metadata
+from termwise.registry.declaration import INTEGRATIONS
 
 OPTIONS = ("N", "order", "field", "integral", "mesh", "term_modes", "integration", "skip")
 CHECKS = ("tangent", "weak", "consistency", "renumbering")
@@ -58,13 +60,20 @@ def sample_sets(cls: type, dim: int) -> list[dict[str, Any]]:
     sets = [declared] if isinstance(declared, dict) else declared
     if not isinstance(sets, list | tuple) or not all(isinstance(item, dict) for item in sets):
         raise TermError(f"{cls.__qualname__}.samples must be a dict or a list of dicts.")
-    arguments = [arg_type for types in term_metadata(cls).arg_types for arg_type in types]
+    metadata = term_metadata(cls)
+    arguments = [arg_type for types in metadata.arg_types for arg_type in types]
+    modes = (None, *metadata.term_modes)
+    checks = (*CHECKS, *(f"{check}:{mode}" for check in CHECKS for mode in modes))
+    inner = {"skip": checks, "term_modes": modes, "integration": INTEGRATIONS}
     for samples in sets:
-        skipped = [key.partition(":")[0] for key in samples.get("skip", {})]
-        for keys, known in ((samples, (*arguments, *OPTIONS)), (skipped, CHECKS)):
-            if unknown := [key for key in keys if key not in known]:
-                raise TermError(
-                    f"{cls.__qualname__}.samples has the unknown key {unknown[0]!r}."
-                    f"{suggest(unknown[0], known)}"
-                )
+        _refuse_unknown(f"{cls.__qualname__}.samples", samples, (*arguments, *OPTIONS))
+        for key, known in inner.items():
+            _refuse_unknown(f"{cls.__qualname__}.samples[{key!r}]", samples.get(key, ()), known)
     return list(sets) or [{}]
+
+
+def _refuse_unknown(where: str, keys: Iterable[object], known: tuple[object, ...]) -> None:
+    for key in [keys] if isinstance(keys, str) else keys:
+        if key not in known:
+            hint = suggest(str(key), map(str, known))
+            raise TermError(f"{where} has the unknown key {key!r}.{hint}")

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from termwise.errors import suggest
 from termwise.fem.quadrature import Integral
 from termwise.forms import WeakSystem, commit_states
 from termwise.problem.materials import Material
 from termwise.problem.variables import FieldVariable
 from termwise.registry import term_metadata
-from termwise.registry.shapes import VARIABLE_ROLES, role_of
+from termwise.registry.shapes import KINDS, VARIABLE_ROLES, role_of
 from termwise.solvers import TimeStepper
 from termwise.testing.cases import Call
 from termwise.testing.meshes import Grid, sample_mesh, shared_grid
@@ -91,7 +92,7 @@ class Setting:
                 objects[name] = self.test
             elif role == "user":
                 if name not in call.samples and shape.sample is None:
-                    raise missing_sample(name, "an object of the user's")
+                    raise missing_sample(name, "an object of the user's", suggest(name, KINDS))
                 objects[name] = call.samples.get(name, shape.sample)
         rule = call.samples.get("integral", 0 if self._takes_only_bars() else 5)
         integral = Integral("i", **(rule if isinstance(rule, dict) else {"order": rule}))

@@ -83,8 +83,9 @@ class MissingSampleError(TermError):
     """The kit cannot make up a value for an argument."""
 
 
-def missing_sample(arg_type: str, what: str) -> MissingSampleError:
+def missing_sample(arg_type: str, what: str, hint: str = "") -> MissingSampleError:
     """Return the error for an argument that needs a sample."""
     return MissingSampleError(
         f"the argument {arg_type!r} takes {what}; give the class samples = {{{arg_type!r}: ...}}"
+        + (hint and f".{hint}")
     )

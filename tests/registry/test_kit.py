@@ -272,3 +272,25 @@ def test_the_command_reports_and_sets_its_exit_status(command, tmp_path):
         0,
         "ok    ev_t: 20 cases\n1 term(s): 20 cases passed, 0 failed, 0 skipped in whole or part\n",
     )
+
+
+def test_a_term_for_which_nothing_ran_is_not_ok(command):
+    variant(name="dw_sound", geometries=["2_3"])
+    integrand_term(None, name="dw_idle", arg_types=("virtual", "stat"), arg_shapes={"virtual": 1})
+    status, output = command("check", "dw_*")
+    assert status == 1 and "ok    dw_sound" in output
+    assert "FAIL  dw_idle: none of its 5 cases could run" in output
+    assert "'stat' takes an object" in output and "Did you mean 'state'" in output
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        {"skip": {"tangent:flux": "why"}},
+        [{}, {"term_modes": ("flux",)}],
+        [{}, {"integration": ("cells",)}],
+    ],
+)
+def test_unknown_words_inside_samples_are_refused(samples):
+    (result,) = check_term(variant(samples=samples))
+    assert "samples[" in result.failure and "has the unknown key" in result.failure

@@ -11,6 +11,7 @@ import pytest
 import termwise
 from termwise.registry.docstrings import read_docstring
 from termwise.registry.formulas import typeset
+from termwise.registry.latex import latex_formula, latex_text
 
 DOC = r"""Mass of a scalar.
 
@@ -180,3 +181,32 @@ def test_only_plain_mathematics_is_typeset(formula):
 
 def test_line_breaks_stay_inside_their_cell():
     assert typeset(r"a &= b \\ c &< d") == r"\begin{aligned} a &= b \\ c &\lt d \end{aligned}"
+
+
+@pytest.mark.parametrize(
+    ("text", "spelt"),
+    [
+        ("0 ≤ μ", r"0 \ensuremath{\le} \ensuremath{\mu}"),
+        ("Lamé, Łoś", r"Lam\'{e}, \L{}o\'{s}"),
+        ("e\u0301 σ\u0302", r"\'{e} \ensuremath{\hat{\sigma }}"),
+        ("m² ℝ", r"m\ensuremath{{}^{2}} \ensuremath{\mathbb{R}}"),
+        ("水 q\u0353", "{[}U+6C34] q{[}U+0353]"),
+        ("--x", r"-\kern0pt{}-x"),
+    ],
+)
+def test_latex_has_a_command_or_a_code_for_each_character(text, spelt):
+    assert latex_text(text) == spelt
+
+
+def test_a_formula_is_spelt_as_mathematics_but_for_its_words():
+    spelt = latex_formula(r"x_α≤u̇ \text{ {à} μ} \{ж\}")
+    assert spelt == (
+        r"x_{\alpha }\le {\dot{u}} \text{ {\`{a}} \ensuremath{\mu}} \{{\text{{[}U+0436]}}\}"
+    )
+
+
+def test_a_latex_table_is_ascii(install, command):
+    install("a", doc="Größe :math:`λ` ``ρ``\n\n    .. math:: ∫_Ω \\unknown ∇\n    ")
+    table = command("table", "--format", "latex")[1]
+    assert table.isascii()
+    assert all(word in table for word in (r"\ss", r"$\lambda $", r"\rho", r"\Omega", r"\nabla"))

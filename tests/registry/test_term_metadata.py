@@ -73,6 +73,10 @@ def test_old_words_for_integration(old, new):
 
 
 SHAPES = sample().arg_shapes
+OPTIONAL = {
+    "arg_types": ("opt_material", "virtual"),
+    "arg_shapes": {"opt_material": "1, 1", "virtual": 1},
+}
 
 
 @pytest.mark.parametrize(
@@ -101,6 +105,18 @@ SHAPES = sample().arg_shapes
         ({"integration": "facets"}, "integration: .*Did you mean 'facet'"),
         ({"evaluation_modes": ("avg",)}, "evaluation_modes: .*Did you mean 'el_avg'"),
         ({"name": "my term"}, "name: .*Use letters"),
+        (
+            {"arg_types": ("virtual", "stat"), "arg_shapes": {"virtual": 1, "stat": 1}},
+            "arg_shapes: .*'stat' takes an object of the user's.*Did you mean 'state'",
+        ),
+        ({"defaults": {"material": 2.0}}, "defaults: 'material' is no optional material"),
+        ({"defaults": 2.0}, "defaults: it is a dict"),
+        (OPTIONAL | {"defaults": {"c": 2.0}}, "defaults: 'c' is no .*Use 'opt_material'"),
+        (OPTIONAL | {"default": {"opt_material": 2.0}}, "default: .*Did you mean 'defaults'"),
+        ({"sample": {"material": 2.0}}, "sample: .*Did you mean 'samples'"),
+        ({"evaluation_mode": ("eval",)}, "evaluation_mode: .*Did you mean 'evaluation_modes'"),
+        ({"term_modes": {"flux": "avg"}}, "term_modes: 'avg' is an unknown evaluation mode"),
+        ({"per_cell": "average"}, "per_cell: it is 'integral' or 'mean'"),
     ],
 )
 def test_a_refusal_names_class_field_and_fix(changes, message):
