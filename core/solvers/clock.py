@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,45 @@ from termwise.errors import ProblemError
 
 #: Times that differ by less than this part of the whole interval are the same.
 TIME_TOLERANCE = 1e-10
+#: What a few operations may add to a number in rounding, relatively.
+_ROUNDING = 1e-15
+
+
+def _meant(value: float, size: float = 0.0) -> Fraction:
+    """Return the short decimal or simple fraction that a number is, but for rounding.
+
+    ``size`` is that of the numbers from which it was computed, if they are larger.
+    """
+    value = float(value)
+    slack = _ROUNDING * max(abs(value), size)
+    if abs(value) <= slack:
+        return Fraction(0)
+    if abs(float(decimal := f"{value:.11e}") - value) <= slack:
+        return Fraction(decimal)
+    simple = Fraction(value).limit_denominator(10**4)
+    return simple if abs(simple - value) <= slack else Fraction(value)
+
+
+def _later(time: float, dt: float) -> float:
+    """Add a step to a time, so that 0.2 and 0.1 make 0.3."""
+    return float(_meant(time + dt, abs(time)))
+
+
+def _multiples(start: Fraction, step: Fraction, count: int) -> np.ndarray:
+    """Return ``start + k * step``; if the fractions are short, each is rounded only once."""
+    unit = math.lcm(start.denominator, step.denominator)
+    return (float(start * unit) + float(step * unit) * np.arange(count)) / float(unit)
 
 
 class TimeStepper:
     """Equal steps from ``t0`` to ``t1``. Iterating gives ``(step, time)`` from step 0.
 
+    The times are free of accumulated rounding: with ``dt=0.1``, step 3 is at 0.3 whatever ``t1``.
+
     Args:
         t0: the first time.
         t1: the last time.
-        dt: the step, rounded so that a whole number of them fits.
+        dt: the step, rounded so that a whole number of them, one at least, fits.
         n_step: the number of times, ``t0`` included. It takes precedence over ``dt``.
         step: the step to start at.
         is_quasistatic: whether step 0 is solved for, with time derivatives left out.
@@ -61,18 +92,27 @@ class TimeStepper:
         """Lay the steps out anew."""
         if not (math.isfinite(t0) and math.isfinite(t1) and t0 <= t1):
             raise ProblemError(f"Time must run forwards between finite ends: t0={t0}, t1={t1}.")
-        if n_step is None:
-            if dt is not None and not dt > 0:
+        given = dt if n_step is None else None
+        if given is not None:
+            if not given > 0:
                 raise ProblemError(f"The time step dt must be above 0, not {dt}.")
-            n_step = 2 if dt is None else int((t1 - t0) / dt + 0.5) + 1
+            n_step = max(int((t1 - t0) / given + 0.5), int(t1 > t0)) + 1
+        n_step = 2 if n_step is None else n_step
         if not 1 <= n_step <= 10**8:
             raise ProblemError(f"The number of time steps must be from 1 to 1e8, not {n_step:g}.")
         if t0 == t1 and n_step > 1:
             raise ProblemError(f"{n_step} time steps need t1 above t0, and both are {t0}.")
-        self.t0, self.t1 = t0, t1
         self.n_step = self.n_step0 = int(n_step)
-        self.times: Any = np.linspace(t0, t1, self.n_step)
-        self.dt = self.dt0 = (t1 - t0) / (n_step - 1) if n_step > 1 else (t1 - t0 or 1.0)
+        count, start = max(self.n_step - 1, 1), _meant(t0)
+        slack = 4 * _ROUNDING * max(abs(t0), abs(t1))
+        fits = given is not None and abs(t0 + count * given - t1) <= slack
+        length = _meant(given) if given and fits else (_meant(t1) - start) / count
+        self.times: Any = _multiples(start, length, self.n_step)
+        if fits:
+            t1 = float(self.times[-1])  # It may differ in the last bit, and the steps come first.
+        self.times[-1], self.times[0] = t1, t0
+        self.t0, self.t1 = t0, t1
+        self.dt = self.dt0 = float(length) or 1.0
         self._set_width(self.n_step)
         self.set_step(step or 0)
 
@@ -97,6 +137,11 @@ class TimeStepper:
             raise ProblemError(f"There is no time step {step}: they are 0 to {self.n_step - 1}.")
         self.step = int(step)
         self.time = float(self.times[step])
+
+    def time_within(self, part: float) -> float:
+        """Return the time at which a part of the present step has passed, from 0 to 1."""
+        start, end = float(self.times[self.step - 1]), float(self.times[self.step])
+        return _later(start, part * (end - start)) if 0 < part < 1 else end if part else start
 
     def advance(self) -> None:
         """Go to the next step, if there is one."""
@@ -168,19 +213,22 @@ class VariableTimeStepper(TimeStepper):
             raise ProblemError(f"The time step dt must be above 0, not {dt}.")
         self.dt = float(dt)
         if update_time and self.step:
-            self.time = self.times[-1] = self.times[-2] + self.dt
+            self.time = self.times[-1] = _later(self.times[-2], self.dt)
 
     def advance(self) -> None:
         """Go on by ``dt``."""
         self.step += 1
         self.n_step = self.step + 1
-        self.time += self.dt
+        self.time = _later(self.time, self.dt)
         self.times.append(self.time)
 
-    def stop_at_end(self) -> None:
-        """Shorten the current step if it reaches past ``t1``."""
-        if self.step and self.nt > 1 + TIME_TOLERANCE:
-            self.set_time_step(self.t1 - self.times[-2], update_time=True)
+    def stop_at(self, end: float) -> None:
+        """End the current step at a time, if it reaches past that or misses it by rounding."""
+        slack = TIME_TOLERANCE * (self.t1 - self.t0)
+        if self.step and self.time >= end - slack:
+            if self.time > end + slack:
+                self.set_time_step(end - self.times[-2])
+            self.time = self.times[-1] = float(end)
 
     def get_state(self) -> dict[str, Any]:
         """Return what `set_state` needs to come back to this step."""

@@ -49,6 +49,10 @@ class StepController(Solver):
         """Return the length of the first step."""
         return ts.dt
 
+    def next_stop(self, ts: Any, time: float) -> float:
+        """Return the first time after ``time`` that no step may pass."""
+        return ts.t1
+
     def judge(
         self, ts: Any, old: Motion, new: Motion, memory: Status, norm: Norm
     ) -> tuple[bool, float]:
@@ -67,11 +71,14 @@ class TimesSequenceTSC(StepController):
         )
     }
 
+    def next_stop(self, ts: Any, time: float) -> float:
+        """Return the next of the times."""
+        later = time + TIME_TOLERANCE * (ts.t1 - ts.t0)
+        return next((end for end in self.conf.times if later < end < ts.t1), ts.t1)
+
     def first_length(self, ts: Any, motion: Motion, norm: Norm) -> float:
         """Return the way to the next of the times."""
-        later = ts.time + TIME_TOLERANCE * (ts.t1 - ts.t0)
-        end = next((time for time in self.conf.times if time > later), ts.t1)
-        return end - ts.time if end > later else ts.dt
+        return ts.dt if ts.is_last else self.next_stop(ts, ts.time) - ts.time
 
     def judge(
         self, ts: Any, old: Motion, new: Motion, memory: Status, norm: Norm

@@ -129,6 +129,8 @@ class DynamicsSolver(TimeSteppingSolver):
         """Return the initial state, with the acceleration that balances it."""
         self._lin_solvers, self._matrix = {}, None
         motion = self.stage(self._unpack(self.prestep(vec)), 0.0, 0.0)
+        if self.is_adaptive:
+            self.ts.dt = self.given_length()
         self.memory.next_dt = self.tsc.first_length(self.ts, motion, self.nls.norm)
         return self._pack(motion)
 
@@ -139,7 +141,7 @@ class DynamicsSolver(TimeSteppingSolver):
             return self.accept(self.integrate(self._unpack(self.prestep(vec)), ts.dt))
         while True:
             ts.set_time_step(self.memory.next_dt, update_time=True)
-            ts.stop_at_end()
+            ts.stop_at(self.tsc.next_stop(ts, ts.times[-2]))
             old = self._unpack(self.prestep(vec))
             try:
                 new = self.integrate(old, ts.dt)
@@ -221,7 +223,7 @@ class BatheTS(DynamicsSolver):
     def integrate(self, old: Motion, dt: float) -> Motion:
         """Make two implicit stages."""
         ts, end = self.ts, self.ts.time
-        ts.time, ts.dt = end - dt / 2, dt / 2
+        ts.time, ts.dt = ts.time_within(0.5), dt / 2
         try:
             start = _newmark_start(self._unpack(self.prestep(self._pack(old))), dt / 2, 0.25, 0.5)
             half = self.stage(start, dt**2 / 16, dt / 4)

@@ -49,6 +49,8 @@ class TimeSteppingSolver(Solver):
             self.conf.n_step = 10
         self.nls: Any = Newton() if nls is None else nls
         self.ts: Any = self.clock.from_conf(self.conf)
+        if self.conf.n_step is None and self.conf.dt > 1.5 * self.ts.dt0:
+            logger.warning("dt = %g is longer than the run, which takes one step.", self.conf.dt)
         self.memory = Status()
         self.set_controller(tsc)
         self._prestep_fun: StepFunction | None = None
@@ -58,6 +60,11 @@ class TimeSteppingSolver(Solver):
         """Take a step controller; only the solvers of dynamics have a use for one."""
         if tsc is not None and tsc.name != "tsc.fixed":
             raise ProblemError(f"{self.name} takes no step controller such as {tsc.name}.")
+
+    def given_length(self) -> float:
+        """Return ``dt`` unrounded, for a solver that shortens its last step to end at ``t1``."""
+        ts = self.ts
+        return ts.dt0 if self.conf.n_step is not None else min(self.conf.dt, ts.t1 - ts.t0)
 
     def prestep(self, vec: np.ndarray) -> np.ndarray:
         """Bring the problem to the clock's time, and return the state to start from."""
@@ -99,14 +106,25 @@ class TimeSteppingSolver(Solver):
         ``init_fun`` once, ``prestep_fun`` before each attempt at a step, and ``poststep_fun``
         after each accepted step.
         """
-        start, ts = time.perf_counter(), self.ts
+        start = time.perf_counter()
         self.nls, self._prestep_fun = nls or self.nls, prestep_fun
+        try:
+            vec = self._run(np.array(vec0), init_fun, poststep_fun)
+        finally:
+            self._prestep_fun = None  # It may hold the problem, which holds this solver.
+        self.report(status, n_step=self.ts.n_step, time=time.perf_counter() - start)
+        return vec
+
+    def _run(
+        self, vec: np.ndarray, init_fun: StepFunction | None, poststep_fun: StepFunction | None
+    ) -> np.ndarray:
+        ts = self.ts
         self.nls.is_linear = self.nls.is_linear or self.conf.is_linear
         if not self._resumed:
             self.memory = Status()
             ts.set_step(0)
             ts.dt = ts.dt0
-        vec = _through(init_fun, ts, np.array(vec0))
+        vec = _through(init_fun, ts, vec)
         started, self._resumed = self._resumed, False
         with ProgressBar() as bar:
             while not (started and ts.is_last):
@@ -117,7 +135,6 @@ class TimeSteppingSolver(Solver):
                 logger.debug("Step %d is solved: time %.6e.", ts.step, ts.time)
                 vec = _through(poststep_fun, ts, vec)
                 bar.update(ts.nt, f"step {ts.step}, time {ts.time:.4g}")
-        self.report(status, n_step=ts.n_step, time=time.perf_counter() - start)
         return vec
 
     def _solve_step(self, step: Callable[[np.ndarray], np.ndarray], vec: np.ndarray) -> np.ndarray:
@@ -171,14 +188,15 @@ class AdaptiveTimeSteppingSolver(SimpleTimeSteppingSolver):
     def first_step(self, vec: np.ndarray) -> np.ndarray:
         """Return the state of step 0, and start the record that the rule keeps."""
         conf = self.conf
+        first = self.ts.dt0 if conf.adapt_fun else self.given_length()
         self.memory.update(
             red_factor=conf.dt_red_factor,
             red_max=conf.dt_red_max,
             inc_factor=conf.dt_inc_factor,
             inc_on_iter=conf.dt_inc_on_iter,
             inc_wait=conf.dt_inc_wait,
-            dt0=self.ts.dt0,
-            next_dt=self.ts.dt0,
+            dt0=first,
+            next_dt=first,
             red=1.0,
             wait=0,
         )
@@ -189,7 +207,7 @@ class AdaptiveTimeSteppingSolver(SimpleTimeSteppingSolver):
         ts, adapt = self.ts, self.conf.adapt_fun
         ts.set_time_step(self.memory.next_dt, update_time=True)
         if adapt is None:
-            ts.stop_at_end()
+            ts.stop_at(ts.t1)
         while True:
             status, failure, attempted, length = Status(), None, ts.time, ts.dt
             try:

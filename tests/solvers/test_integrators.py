@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 from termwise.errors import ConvergenceError, ProblemError, SolverError
-from termwise.solvers import Newton, ScipyDirect, TimeStepper, make_solver, progress
+from termwise.solvers import (
+    Newton,
+    ScipyDirect,
+    TimeStepper,
+    VariableTimeStepper,
+    make_solver,
+    progress,
+)
 
 IMPLICIT = ["ts.newmark", "ts.generalized_alpha", "ts.bathe"]
 EXPLICIT = ["ts.central_difference", "ts.velocity_verlet"]
@@ -95,7 +102,7 @@ def test_controllers_follow_their_tolerance(kind):
 
 def test_a_sequence_of_times_is_kept():
     tsc = make_solver("tsc.time_sequence", {"times": [0.1, 0.15, 0.7]})
-    assert oscillator("ts.bathe", {}, tsc=tsc)[0].ts.times == pytest.approx([0, 0.1, 0.15, 0.7, 1])
+    assert oscillator("ts.bathe", {}, tsc=tsc)[0].ts.times == [0, 0.1, 0.15, 0.7, 1]
     with pytest.raises(ProblemError, match="takes no step controller"):
         make_solver("ts.simple", {}, tsc=tsc)
 
@@ -138,6 +145,35 @@ def test_the_clock():
     assert list(TimeStepper(1, 2, dt=0.26)) == list(enumerate([1, 1.25, 1.5, 1.75, 2]))
     ts = TimeStepper(0, 10, dt=5, n_step=101, step=25)
     assert (ts.dt, ts.time, ts.nt, ts.suffix % 7) == (0.1, 2.5, 0.25, "007")
+
+
+@pytest.mark.parametrize("clock", [TimeStepper, VariableTimeStepper])
+@pytest.mark.parametrize(
+    ("t0", "dt", "first", "unit"),
+    [(0, 0.1, 0, 10), (-0.7, 0.1, -7, 10), (1e3, 1e-3, 10**6, 1000), (0, 1 / 3, 0, 3)],
+)
+def test_times_are_the_numbers_that_are_meant(clock, t0, dt, first, unit):
+    for count in range(1, 40):
+        meant = [(first + k) / unit for k in range(count + 1)]
+        for ts in (clock(t0, t0 + count * dt, dt), clock(t0, meant[-1], n_step=count + 1)):
+            assert ([time for _, time in ts], ts.dt, ts.nt) == (meant, dt, 1)
+
+
+def test_a_longer_run_has_the_same_first_times():
+    dt = np.pi / 77
+    longest = TimeStepper(0, 200 * dt, dt).times
+    for count in range(1, 200):
+        assert np.array_equal(TimeStepper(0, np.pi * count / 77, dt).times, longest[: count + 1])
+
+
+@pytest.mark.parametrize("t1", [0.75, 1.2])
+def test_steps_that_may_vary_keep_their_length_until_the_last(t1):
+    times = loading({"n_step": None, "dt": 0.1, "t1": t1}, lambda time: 1)
+    assert [*times[:8], times[-1]] == [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, t1]
+
+
+def test_a_step_longer_than_the_run_is_cut_to_it():
+    assert list(TimeStepper(0, 1, dt=50)) == [(0, 0), (1, 1)]
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -72,11 +72,11 @@ class ExplicitSolver(TimeSteppingSolver):
         ts, variables = self.ts, self.context.get_variables()
         end, states, rates = ts.time, [variables.vec.copy()], []
         try:
-            ts.time = end - ts.dt
+            ts.time = ts.time_within(0)
             self.prestep(vec)
             for stage in self.stages:
                 rates.append(self._rate(states[-1]))
-                ts.time = end - (1 - stage.time) * ts.dt
+                ts.time = ts.time_within(stage.time)
                 self.prestep(variables.reduce_vec(states[-1]))
                 state = _mix(stage.states, states) + ts.dt * _mix(stage.rates, rates)
                 states.append(self._limited(self._constrained(state)))
