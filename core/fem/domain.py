@@ -17,8 +17,9 @@ from termwise.fem import memory
 from termwise.fem.handles import Handle, Record
 from termwise.fem.mesh import Mesh
 from termwise.fem.part import MeshPart
+from termwise.fem.picking import Picker, select_groups
 from termwise.fem.region import Region
-from termwise.fem.selection import Picker, Selection
+from termwise.fem.selection import Selection
 from termwise.fem.selectors import Chain, Leaf, parse_selector, references
 from termwise.fem.topology import Topology
 
@@ -48,7 +49,7 @@ class Regions(Mapping[str, Region]):
         domain = self._domain
         if record := domain._declared.get(name) or domain._of_groups.get(name):
             return Region.of_record(record, domain)
-        selection = Selection.of_groups(domain.topology, [domain.mesh.groups[name]])
+        selection = select_groups(domain.topology, [domain.mesh.groups[name]])
         region = Region(name, domain, selection, definition=name)
         domain._of_groups[name] = region.record
         return region
@@ -212,7 +213,7 @@ class FEDomain(Handle):
             text = name if select is None else select
             tdim = options.get("cell_tdim", None if owner is None else owner.tdim)
             tree = Leaf("region", "", name, 0) if select is None else self._parse(text)
-            selection = Picker(self, text, functions, tdim).pick(tree)
+            selection = Picker(self, text, functions, tdim, kind).pick(tree)
             if tdim is not None:
                 selection = _with_cells_of(selection, tdim, kind, "cell_tdim" in options)
             if not options.get("finalize", True) and kind in (None, "cell"):

@@ -137,10 +137,12 @@ def chunks(count: int, cost: int = 1) -> Iterator[slice]:
 
 
 def region_elements(region: Region) -> list[Elements]:
-    """List the cells of a cell region, or each facet of a facet region once."""
+    """List the cells of a cell region, or each facet of a facet region once. Vertices have none."""
     mesh = region.domain.mesh
     if region.kind == "cell":
         return cell_elements(mesh, region.cells)
+    if region.kind == "vertex":
+        return []
     sides = region.facet_sides()
     found = []
     seen = None

@@ -17,8 +17,9 @@ from termwise.fem import _nodes, memory, sampling
 from termwise.fem.bases import Basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.elements import Elements, Indices, Reals, region_elements, take_rows
-from termwise.fem.handles import lasting_state
+from termwise.fem.handles import Record, lasting_state
 from termwise.fem.layout import check_conforming
+from termwise.fem.listed import ListedNodes
 from termwise.fem.numbering import Numbering, SingleNode
 from termwise.fem.spaces import (
     BASES,
@@ -29,6 +30,7 @@ from termwise.fem.spaces import (
     parse_dtype,
     parse_shape,
 )
+from termwise.fem.spans import NodeSet, Stated
 
 if TYPE_CHECKING:
     from termwise.fem.measure import Listing, Measure, Side
@@ -74,6 +76,7 @@ class _Cache:
         self.bases: dict[ReferenceCell, Basis] = {}
         self.coors: dict[bool, tuple[int, Reals]] = {}
         self.measures: set[Measure] = set()
+        self.listed: WeakKeyDictionary[Record[Region], Indices] = WeakKeyDictionary()
         self.tabulations: WeakKeyDictionary[Side, Tabulation] = WeakKeyDictionary()
         self.on_cells: WeakKeyDictionary[Listing, tuple[Basis, Indices]] = WeakKeyDictionary()
 
@@ -113,8 +116,11 @@ class Field:
         self.name = name
         self.space, self.poly_space_basis = space, poly_space_basis
         try:
-            if getattr(region, "kind", None) not in ("cell", "facet"):
-                raise FieldError(f"It needs a region of cells or of facets, not {region!r}.")
+            if getattr(region, "kind", None) not in ("cell", "facet") and not _is_free(region):
+                raise FieldError(
+                    f"It needs a region of cells or of facets, not {region!r}. Vertices will do "
+                    "only if they are in no cell."
+                )
             if type(self) is Field and (unknown := _unknown_words(space, poly_space_basis)):
                 raise FieldError(next(iter(unknown.values())))
             self.region = region = region.vertices_from or region
@@ -127,6 +133,9 @@ class Field:
             self.n_nod = self._numbering.n_nod
         except FieldError as error:
             raise FieldError(f"Field {name!r}: {error}") from None
+        self.reference_nodes: Indices = np.zeros(0, np.int32)
+        if region.kind == "vertex":
+            self.add_reference_nodes(region)
 
     def __getstate__(self) -> dict[str, object]:
         return lasting_state(type(self), vars(self))
@@ -200,6 +209,25 @@ class Field:
         """Whether there is one value for the whole region."""
         return isinstance(self._numbering, SingleNode)
 
+    def add_reference_nodes(self, region: Region) -> None:
+        """Give nodes to those vertices of a region that are in no cell; they follow all others.
+
+        Call this before the field has variables. Only a condition can tie them to the body.
+        """
+        if region.kind != "vertex":
+            return
+        free = region.vertices[~region.domain.topology.in_cells[region.vertices]]
+        if len(new := free[~np.isin(free, self.reference_nodes)]):
+            if not (self.is_continuous and region.domain is self.domain):
+                raise FieldError(
+                    f"Field {self.name!r} can have the reference nodes of region {region.name!r} "
+                    "only if it is continuous, and on the same domain."
+                )
+            self.reference_nodes = np.concatenate([self.reference_nodes, new])
+            self.n_nod += len(new)
+            self._cache.coors.clear()
+            self._cache.listed.clear()
+
     def save_mappings(self) -> None:
         """Do nothing: the initial mesh is always kept when the domain moves."""
 
@@ -219,13 +247,14 @@ class Field:
         source = self.domain.get_mesh_coors(actual=actual)
         if self.is_constant:
             return sampling.region_mean(self, lambda x: x, source)
-        vertices = self._numbering.vertices
+        vertices, count = self._numbering.vertices, self._numbering.n_nod
         if len(vertices) == self.n_nod == len(source):
             return self.domain.frozen_coors(actual)
         coors = memory.empty((self.n_nod, source.shape[1]))
         done = np.zeros(self.n_nod, dtype=np.uint8)
         coors[: len(vertices)], done[: len(vertices)] = take_rows(source, vertices), 1
-        if len(vertices) == self.n_nod:
+        coors[count:] = source[self.reference_nodes]
+        if len(vertices) == count:
             return coors
         source = np.ascontiguousarray(source)
         for piece in self.pieces:
@@ -237,14 +266,54 @@ class Field:
         return coors
 
     def get_dofs_in_region(self, region: Region) -> Indices:
-        """Return the nodes in a region: ascending, but for vertices that were listed one by one."""
+        """Return the nodes that a condition on a region holds, ascending.
+
+        In a region of vertices, the nodes at these come first, in its order. Reference nodes belong
+        to the regions that list them, and to those with all of the field's cells.
+        """
+        self._check_domain(region)
+        if region is self.region and region.kind == "cell":
+            return np.arange(self.n_nod, dtype=np.int32)
+        if region.selection.dim == 0 and not self.is_constant:
+            return self._held_nodes(region).copy()
+        nodes = self._numbering.in_region(region)
+        if len(self.reference_nodes) and 0 < len(nodes) == self._numbering.n_nod:
+            return np.arange(self.n_nod, dtype=np.int32)
+        return nodes
+
+    def _held_nodes(self, region: Region) -> Indices:
+        if region.record not in self._cache.listed:
+            listed = ListedNodes(self, region, self._numbering.at_corners)
+            listed.check_condition(isinstance(region.selection.source, NodeSet | Stated))
+            nodes = self._numbering.in_region(region)
+            if self.is_continuous:
+                nodes = np.concatenate([listed.nodes, nodes[~np.isin(nodes, listed.nodes)]])
+            else:
+                nodes = np.union1d(nodes, listed.nodes)
+            self._cache.listed[region.record] = nodes
+        return self._cache.listed[region.record]
+
+    def get_loaded_nodes(self, region: Region) -> Indices:
+        """Return the nodes that a point load acts on: in a region of vertices, only those there.
+
+        It is an error if a part of the region would be left out, or counted twice.
+        """
+        self._check_domain(region)
+        if self.is_constant:
+            return self.get_dofs_in_region(region)
+        listed = ListedNodes(self, region, self._numbering.at_corners)
+        if region.selection.dim == 0:
+            listed.check_load()
+            return listed.nodes
+        listed.check_inside()
+        nodes = self.get_dofs_in_region(region)
+        return nodes[nodes < self._numbering.n_nod]
+
+    def _check_domain(self, region: Region) -> None:
         if region.domain.host is not self.domain.host:
             raise FieldError(
                 f"Field {self.name!r} and region {region.name!r} belong to different domains."
             )
-        if region is self.region and region.kind == "cell":
-            return np.arange(self.n_nod, dtype=np.int32)
-        return self._numbering.in_region(region)
 
     def keep(self, measure: Measure) -> Measure:
         """Keep a measure for as long as the field lives, so that later terms find it; return it."""
@@ -334,9 +403,11 @@ class Field:
         """
         values, vertices = self._by_node(dofs), self._numbering.vertices
         if not len(vertices) or any(p.elements.geometry.order > 1 for p in self.pieces):
-            return sampling.at_vertices(self, values, fill)
-        result = np.full((self.domain.mesh.n_nod, values.shape[1]), fill, dtype=values.dtype)
-        result[vertices] = values[: len(vertices)]
+            result = sampling.at_vertices(self, values, fill)
+        else:
+            result = np.full((self.domain.mesh.n_nod, values.shape[1]), fill, dtype=values.dtype)
+            result[vertices] = values[: len(vertices)]
+        result[self.reference_nodes] = values[self._numbering.n_nod :]
         return result
 
     def cell_means(self, dofs: ArrayLike, fill: float = 0.0) -> NDArray[Any]:
@@ -385,6 +456,13 @@ class Field:
             )
         values = values.astype(np.result_type(values, np.float64), copy=False)
         return values.reshape(self.n_nod, -1 if self.n_nod else self.n_components)
+
+
+def _is_free(region: Region) -> bool:
+    """Whether it is a region of nodes that are in no cell."""
+    if getattr(region, "kind", None) != "vertex" or region.is_empty:
+        return False
+    return not region.domain.topology.in_cells[region.vertices].any()
 
 
 def _unknown_words(space: str, poly_space_basis: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,9 @@ from termwise.fem.cells import ReferenceCell
 from termwise.fem.checks import check_coordinates, check_indices, orient_cells
 from termwise.fem.handles import lasting_state
 from termwise.fem.kinds import CellKind, find_kind
+
+if TYPE_CHECKING:
+    from termwise.fem.patches import Doubt
 
 #: Nodes and cells are numbered with 32-bit integers.
 MAX_COUNT = 2**31 - 1
@@ -50,6 +53,7 @@ class Group:
 
     ``entities`` has one (n, n_corners) array for each number of corners. A node set
     stands for all that its nodes span, and so gains nodes in refinement; single points do not.
+    A part of a mesh cannot tell what that is, so there the groups ``between`` state it.
     """
 
     tdim: int
@@ -57,6 +61,8 @@ class Group:
     entities: list[NDArray[np.int32]] | None = None
     number: int | None = None
     is_node_set: bool = False
+    between: list[Group] | None = None
+    doubt: Doubt | None = None
 
     def kind(self, mesh_tdim: int) -> str:
         """Tell whether it is a "cell", "facet", "edge" or "vertex" group in its mesh."""
@@ -154,7 +160,8 @@ class Mesh:
             for key, members in (nodal_bcs or {}).items():
                 column = _integers(members, f"The node set {key!r}").reshape(-1, 1)
                 check_indices(column, len(points), f"In the node set {key!r}, item")
-                groups[key] = Group(0, entities=[column.astype(np.int32)], is_node_set=True)
+                if len(column):
+                    groups[key] = Group(0, entities=[column.astype(np.int32)], is_node_set=True)
             node_numbers = _numbers(0 if ngroups is None else ngroups, len(points), "ngroups")
         except MeshError as error:
             raise MeshError(f"Mesh {name!r}: {error}") from None

@@ -57,6 +57,11 @@ class Numbering:
             return np.zeros(0, dtype=np.int32)
         return np.flatnonzero(self.count[0]).astype(np.int32)
 
+    @property
+    def at_corners(self) -> Indices | None:
+        """The node at each node of the mesh or -1, if the corners have one each."""
+        return self.first[0] if len(self.vertices) else None
+
     def _groups(self, elements: Elements, basis: Basis) -> list[tuple[int, int, list[Share]]]:
         """Group the shares by dimension and size; an empty list stands for the whole cell."""
         if not self.continuous:
@@ -160,15 +165,24 @@ class Numbering:
     def _region_entities(self, region: Region, dim: int) -> Indices:
         if dim and region.domain is not self.domain:
             # A flattened surface and its host share only the numbers of their vertices.
-            entities = self.domain.topology.entities(dim)
-            found = locate(region.selection.entities(dim), entities.vertices)
+            entities, corners = self.domain.topology.entities(dim), region.selection.entities(dim)
+            if region.kind == "vertex" and dim < region.domain.mesh.tdim:
+                corners = region.domain.topology.entities(dim).vertices[region.numbers(dim)]
+            found = locate(corners, entities.vertices)
             if dim < self.top:
                 return np.sort(found[found >= 0])
             blocks = zip(self.domain.mesh.blocks, entities.of_block, strict=True)
             return np.sort(join([b.ids[np.isin(own, found).any(axis=1)] for b, own in blocks]))
+        if dim == self.top and region.kind == "cell":
+            return np.sort(region.cells)
         if dim == self.top:
-            return np.sort(region.cells) if region.kind == "cell" else np.zeros(0, dtype=np.int32)
+            return region.numbers(dim) if self._has_inner_nodes else np.zeros(0, dtype=np.int32)
         return getattr(region, ("vertices", "edges", "faces")[dim])
+
+    @property
+    def _has_inner_nodes(self) -> bool:
+        bases = (basis for _, basis in self.parts)
+        return any(b.nodes is None or shares(b)[-1].dim == self.top for b in bases)
 
     def _touching(self, region: Region) -> Indices:
         """Find the nodes of a discontinuous field that sit on a region of lower dimension."""

@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from termwise.errors import ProblemError
 from termwise.fem.kinds import KINDS
 from termwise.fem.mesh import CellBlock, Group, Mesh, gather_blocks
-from termwise.fem.topology import Index, Topology, where
+from termwise.fem.selection import Selection
+from termwise.fem.spans import UnclearError
+from termwise.fem.topology import Index, Marks, Topology, join, where
 
 if TYPE_CHECKING:
     from termwise.fem.domain import FEDomain
     from termwise.fem.field import Field
+    from termwise.fem.region import Region
 
 Arrays = dict[str, NDArray[Any]]
 #: A mesh, with values at its nodes and on its cells.
@@ -84,11 +87,14 @@ class MeshPart(Mesh):
         return owned
 
 
-def extract_cells(mesh: Mesh, cells: Index) -> tuple[Mesh, Index]:
-    """Return the mesh of ascending cells, with no named groups, and its nodes' old numbers."""
+def extract_cells(mesh: Mesh, cells: Index, further: Marks | None = None) -> tuple[Mesh, Index]:
+    """Return the mesh of ascending cells, with no named groups, and its nodes' old numbers.
+
+    It also has the nodes that ``further`` marks.
+    """
     numbers = _renumbering(cells, mesh.n_el)
     kept = [(block, where(numbers[block.ids] >= 0)) for block in mesh.blocks]
-    used = np.zeros(mesh.n_nod, bool)
+    used = np.zeros(mesh.n_nod, bool) if further is None else further.copy()
     for block, rows in kept:
         used[block.nodes[rows]] = True
     nodes = where(used)
@@ -129,34 +135,52 @@ def extract_regions(domain: FEDomain, cells: Index) -> tuple[Mesh, Index, dict[s
 
     Each region becomes a group there. The cells of the mesh must have one dimension.
     """
-    mesh, nodes = extract_cells(domain.mesh, cells)
+    regions, whole = dict(domain.regions.items()), domain.topology
+    listed = [region.vertices for region in regions.values() if region.kind == "vertex"]
+    # Every part has the listed nodes that are in no cell, so that none of them is lost in silence.
+    free = whole.mark_vertices(join(listed)) & ~whole.in_cells
+    mesh, nodes = extract_cells(domain.mesh, cells, free)
     topology, definitions = Topology(mesh), {}
     new_cells, new_nodes = (
         _renumbering(cells, domain.mesh.n_el),
         _renumbering(nodes, domain.mesh.n_nod),
     )
-    for name, region in domain.regions.items():
-        own = region.selection
+
+    def restricted(own: Selection) -> Group:
         if own.dim is None:
             members = new_cells[own.items]
-            mesh.groups[name] = Group(own.tdim, cells=members[members >= 0])
-        else:
-            corners = np.where(own.items < 0, -1, new_nodes[own.items])
-            corners = corners[((corners >= 0) == (own.items >= 0)).all(axis=1)]
+            return Group(own.tdim, cells=members[members >= 0])
+        corners = np.where(own.items < 0, -1, new_nodes[own.items])
+        corners = corners[((corners >= 0) == (own.items >= 0)).all(axis=1)]
+        if own.dim:
             corners = corners[np.unique(topology.find(corners, own.dim)[1])]
-            if own.spans:
-                corners = np.vstack([corners, _inner_nodes(mesh)])
-            mesh.groups[name] = Group(own.dim, entities=[corners])
+        return Group(own.dim, entities=[corners])
+
+    for name, region in regions.items():
+        group = mesh.groups[name] = restricted(region.selection)
+        if region.selection.dim == 0:
+            group.between = []
+            for dim in range(1, mesh.tdim + 1):
+                try:
+                    group.between.append(restricted(_between(region, dim)))
+                except UnclearError as error:
+                    group.doubt = error.doubt
         if name in domain.regions.declared:
             definitions[name] = (None, region.true_kind, region.parent)
     return mesh, nodes, definitions
 
 
-def _inner_nodes(mesh: Mesh) -> Index:
-    """List a node that is no corner, which marks a node set as one that spans edges and faces."""
-    return np.vstack(
-        [block.nodes[:1, block.cell.n_vertex :][:, :1].reshape(-1, 1) for block in mesh.blocks]
-    )
+def _between(region: Region, dim: int) -> Selection:
+    """Return the entities of one dimension that a condition on a region of vertices holds."""
+    topology, key = region.domain.topology, ("between", dim)
+    if key not in region.cache:
+        numbers = region.selection.numbers(dim)
+        if dim == topology.mesh.tdim:
+            region.cache[key] = Selection(topology, None, numbers, dim)
+        else:
+            corners = topology.entities(dim).vertices[numbers]
+            region.cache[key] = Selection(topology, dim, corners, region.tdim)
+    return region.cache[key]
 
 
 def _renumbering(kept: Index, count: int) -> Index:

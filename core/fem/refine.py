@@ -6,6 +6,7 @@ repeats for an edge or a vertex, so that the edges and faces of collapsed cells 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -19,6 +20,8 @@ from termwise.fem.cells import CELLS, Entities, ReferenceCell
 from termwise.fem.kinds import KINDS, CellKind, kind_with, parse_parents
 from termwise.fem.matching import first_equal, outer_facets
 from termwise.fem.mesh import MAX_COUNT, CellBlock, Group, Mesh, gather_blocks
+from termwise.fem.spans import NodeSet
+from termwise.fem.topology import Topology, join
 
 Nodes = NDArray[np.int32]
 
@@ -66,17 +69,17 @@ def second_order(mesh: Mesh) -> Mesh:
             if column < old.n_node:
                 known.append((_keys(own, new.parents[column]), own[:, column]))
             else:
-                requests.append((own, new.parents[column], own, _weights(old, new.points[column])))
+                requests.append((own, new.parents[column], own, old, new.points[column]))
     added, runs = iter(nodes.add(requests, known)), []
     for block, kind in zip(mesh.blocks, kinds, strict=True):
         columns = [next(added) for _ in kind.parents[block.nodes.shape[1] :]]
         runs.append((kind, np.column_stack([block.nodes, *columns]), block.ids))
     result = Mesh(mesh.name, nodes.coors, gather_blocks(runs), mesh.cell_groups, None, mesh.groups)
-    spread = _Spread(result, nodes.parents)
-    result.vertex_groups = spread(mesh.vertex_groups)
+    result.vertex_groups = _Spread(result, nodes.parents)(mesh.vertex_groups)
+    topology = Topology(mesh)
     for name, group in mesh.groups.items():
         if group.is_node_set:
-            result.groups[name] = _refine_vertices(group, mesh.n_nod, spread)
+            result.groups[name] = _refine_vertices(group, topology, nodes.carriers)
     return result
 
 
@@ -107,15 +110,18 @@ class _Nodes:
         self.coors = mesh.coors
         #: The corners that the new nodes lie amid, in runs of rows.
         self.parents: list[Nodes] = []
+        #: In the same runs, the corners of the old edge, face or cell that they lie inside.
+        self.carriers: list[Nodes] = []
 
     def add(
         self,
-        requests: Sequence[tuple[Nodes, Sequence[int], Nodes, NDArray[np.float64]]],
+        requests: Sequence[tuple[Nodes, Sequence[int], Nodes, CellKind, NDArray[np.float64]]],
         known: Sequence[tuple[Nodes, Nodes]] = (),
     ) -> list[Nodes]:
         """Number a column of nodes for each request; ``known`` gives (keys, nodes) that exist.
 
-        A request is (cells, the corners that the node lies amid, old cells, their nodes' weights).
+        A request is (cells, the corners that the node lies amid, old cells, their kind, and the
+        node's reference coordinates in them).
         """
         lengths = [len(cells) for cells, *_ in requests]
         starts = sum(len(keys) for keys, _ in known) + np.cumsum([0, *lengths])
@@ -134,7 +140,8 @@ class _Nodes:
 
         points = [self.coors]
         for request, start, stop in zip(requests, starts, starts[1:], strict=False):
-            conn, corners, cells, weights = request
+            conn, corners, cells, kind, point = request
+            weights = _weights(kind, point)
             rows, used = np.flatnonzero(is_new[start:stop]), np.flatnonzero(np.abs(weights) > 1e-12)
             # Offsets from one node leave a coordinate that all of them share exact.
             origin = self.coors[cells[rows, used[0]]]
@@ -142,6 +149,7 @@ class _Nodes:
                 origin + sum(weights[k] * (self.coors[cells[rows, k]] - origin) for k in used)
             )
             self.parents.append(conn[rows][:, list(corners)])
+            self.carriers.append(cells[rows][:, _carrier(kind.cell, point)])
         self.coors = np.concatenate(points)
         return np.split(numbers, starts[:-1])[1:]
 
@@ -185,8 +193,8 @@ def _refine_once(mesh: Mesh) -> Mesh:
         runs += [(*child, firsts[block.ids] + k) for k, child in enumerate(children)]
     fine = Mesh(mesh.name, nodes.coors, gather_blocks(runs), np.repeat(mesh.cell_groups, counts))
 
-    spread = _Spread(fine, nodes.parents)
-    fine.vertex_groups = spread(mesh.vertex_groups)
+    fine.vertex_groups = _Spread(fine, nodes.parents)(mesh.vertex_groups)
+    topology = Topology(mesh)
     parts = iter(zip(entities, corners[len(cells) :], strict=True))
     for name, group in mesh.groups.items():
         if group.cells is not None:
@@ -196,7 +204,7 @@ def _refine_once(mesh: Mesh) -> Mesh:
         elif group.tdim:
             group = replace(group, entities=[_split(*next(parts)) for _ in group.entities or ()])
         else:
-            group = _refine_vertices(group, mesh.n_nod, spread)
+            group = _refine_vertices(group, topology, nodes.carriers)
         fine.groups[name] = group
     return fine
 
@@ -215,7 +223,7 @@ def _child_corners(nodes: _Nodes, cells: list[tuple[CellKind, Nodes]]) -> list[N
         for each, column in zip(_children(kind.cell)[0], columns[-1], strict=True):
             if column is None:
                 point = kind.cell.vertices[list(each)].mean(axis=0)
-                requests.append((own, each, own, _weights(kind, point)))
+                requests.append((own, each, own, kind, point))
             elif len(each) > 1:
                 known.append((_keys(own, each), own[:, column]))
     new = iter(nodes.add(requests, known))
@@ -241,7 +249,7 @@ def _child_cells(
             children[-1].append((child, conn))
             for each in child.parents[cell.n_vertex :]:
                 point = points[columns][list(each)].mean(axis=0)
-                requests.append((conn, each, own, _weights(kind, point)))
+                requests.append((conn, each, own, kind, point))
     new = iter(nodes.add(requests))
     return [
         [
@@ -257,6 +265,13 @@ def _weights(kind: CellKind, point: NDArray[np.float64]) -> NDArray[np.float64]:
     values = geometry_basis(kind.name).tabulate(point[None])[0, 0]
     exact = np.round(values * 2**20) / 2**20
     return np.where(np.abs(values - exact) < 1e-12, exact, values)
+
+
+def _carrier(cell: ReferenceCell, point: NDArray[np.float64]) -> list[int]:
+    """Return the corners of the smallest entity of a reference cell that holds a point."""
+    needed = set(np.flatnonzero(_weights(KINDS[cell.kind], point)).tolist())
+    entities = (each for dim in range(cell.tdim + 1) for each in cell.entities(dim))
+    return list(next(each for each in entities if needed <= set(each)))
 
 
 class _Spread:
@@ -291,11 +306,34 @@ class _Spread:
         return is_inner
 
 
-def _refine_vertices(group: Group, n_nod: int, spread: _Spread) -> Group:
-    members = np.concatenate([np.empty((0, 1), np.int32), *(group.entities or ())])
-    if group.is_node_set:
-        inside = np.zeros(n_nod, np.int32)
-        inside[members] = 1
-        added = n_nod + np.flatnonzero(spread(inside)[n_nod:])
-        members = np.r_[members, added[:, None].astype(np.int32)]
-    return replace(group, entities=[members])
+def _refine_vertices(group: Group, topology: Topology, carriers: list[Nodes]) -> Group:
+    """Give a node set the new nodes on the edges, faces and cells that it stands for."""
+    members = join(group.entities or [], 1)
+    if not group.is_node_set:
+        return replace(group, entities=[members.copy()])
+    node_set, found = NodeSet(topology, members[:, 0]), [members]
+    marks, start, held = node_set.nodes(), topology.mesh.n_nod, _corners_between(node_set)
+    for corners in carriers:
+        rows = np.flatnonzero(marks[corners].all(axis=1))
+        known = join(held[corners.shape[1]], corners.shape[1])
+        rows = rows[first_equal(np.vstack([known, corners[rows]]))[len(known) :] < len(known)]
+        found.append((start + rows[:, None]).astype(np.int32))
+        start += len(corners)
+    return replace(group, entities=[np.vstack(found)])
+
+
+def _corners_between(node_set: NodeSet) -> dict[int, list[Nodes]]:
+    """List the entities that a node set stands for, by their count of corners."""
+    topology, found = node_set.topology, defaultdict(list)
+    for dim in range(1, topology.mesh.tdim + 1):
+        numbers = node_set.numbers(dim, strict=False)
+        if dim == topology.mesh.tdim:
+            for index, _, rows in topology.split(numbers):
+                conn = topology.mesh.blocks[index].conn[rows]
+                found[conn.shape[1]].append(conn)
+        elif len(numbers):
+            corners = topology.entities(dim).vertices[numbers]
+            sizes = (corners >= 0).sum(axis=1)
+            for size in np.unique(sizes).tolist():
+                found[size].append(corners[sizes == size, :size])
+    return found

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from termwise.errors import RegionError, suggest
 from termwise.fem.handles import Handle, Record
 from termwise.fem.selection import Selection, as_indices
-from termwise.fem.topology import Index, is_collapsed, join, locate, where
+from termwise.fem.spans import NodeSet, UnclearError
+from termwise.fem.topology import Index, is_collapsed, join, locate
 
 if TYPE_CHECKING:
     from termwise.fem.domain import FEDomain
@@ -65,12 +66,21 @@ class Region(Handle):
             self.kind = "cell"
             selection = Selection.of_cells(domain.topology, selection.cells(tdim), tdim)
         else:
+            topology, source = domain.topology, selection.source
             bounds = dim == tdim - 1 and (word != "vertex" or domain.mesh.tdim == 1)
-            self.kind = "facet" if bounds else word
             corners = selection.entities(dim, tdim if bounds else None)
-            selection = replace(
-                selection, dim=dim, items=corners, spans=selection.spans and not dim
-            )
+            if dim and isinstance(source, NodeSet):
+                corners = source.without_chords(corners, dim)
+            if bounds and word == "vertex":  # On lines they are facets, if all are corners.
+                bounds = bool(topology.is_vertex[corners].all())
+            elif bounds and not dim:
+                corners = corners[topology.is_vertex[corners[:, 0]]]
+            self.kind = "facet" if bounds else word
+            if kind != "vertex":
+                source = None
+            elif selection.dim != 0:
+                source = selection
+            selection = replace(selection, dim=dim, items=corners, source=source)
         self.selection = replace(selection, typed=True, only=kind != word)
         self.tdim = self.selection.tdim
 
@@ -86,9 +96,9 @@ class Region(Handle):
     ) -> Region:
         """Make a region of the entities whose vertices are all among the given ones."""
         nodes = as_indices(vertices, domain.mesh.n_nod, "vertex")
-        return cls(
-            name, domain, Selection.of_vertices(domain.topology, nodes, domain.mesh.tdim), kind
-        )
+        source = NodeSet(domain.topology, nodes, is_points=True)
+        selection = Selection(domain.topology, 0, nodes[:, None], domain.mesh.tdim, source=source)
+        return cls(name, domain, selection, kind)
 
     @classmethod
     def from_facets(
@@ -165,7 +175,7 @@ class Region(Handle):
 
     @cached_property
     def vertices(self) -> Index:
-        """Its vertices: ascending, but as given where a region of vertices lists them."""
+        """Its vertices, ascending. A region of vertices may list any nodes, in its own order."""
         if self.vertices_from is not None:
             return self.vertices_from.vertices
         return np.ascontiguousarray(self.selection.entities(0)[:, 0])
@@ -186,18 +196,26 @@ class Region(Handle):
         return getattr(self, ("vertices", "vertices", "edges", "faces")[self.tdim])
 
     def _numbers(self, dim: int) -> Index:
-        own, topology = self.selection, self.domain.topology
-        highest = self.tdim if own.dim is None or own.spans else own.dim
-        if dim > highest or (own.only and dim < highest):
-            return join([])
-        entities = topology.entities(dim)
-        marks = np.zeros(entities.count, bool)
-        if own.dim is None:
-            for index, _, rows in topology.split(own.items):
-                marks[entities.of_block[index][rows]] = True
-        else:
-            marks[topology.numbers(topology.find(own.entities(dim), dim)[0], dim)] = True
-        return where(marks)
+        own = self.selection
+        if dim < self.domain.mesh.tdim:
+            return self.numbers(dim)
+        return own.entity_numbers(dim) if own.dim is None and dim == own.tdim else join([])
+
+    def numbers(self, dim: int) -> Index:
+        """Return its edges or faces or, at the mesh's dimension, its cells; all ascending.
+
+        A region of vertices has those that a condition on it holds.
+        """
+        if ("numbers", dim) not in self.cache:
+            try:
+                self.cache["numbers", dim] = self.selection.numbers(dim)
+            except UnclearError as error:
+                raise RegionError(
+                    f"Region {self.name!r} does not tell what is held between its vertices: "
+                    f"{error}. Make it a region of cells, facets or edges, or one of the kind "
+                    "'vertex_only' for just the points."
+                ) from None
+        return self.cache["numbers", dim]
 
     def selection_in(self, domain: FEDomain) -> Selection:
         """Return its entities for use in a selector of its own domain, or of that one's host."""

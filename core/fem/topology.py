@@ -157,6 +157,19 @@ class Topology:
         """For each node, whether it is a corner of a cell."""
         return self._mark_corners(self.cells_of_dimension(None))
 
+    @cached_property
+    def in_cells(self) -> Marks:
+        """For each node, whether a cell has it."""
+        marks = self.is_vertex.copy()
+        for block in self.mesh.blocks:
+            marks[block.nodes[:, block.cell.n_vertex :]] = True
+        return marks
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether cells have more nodes than corners."""
+        return any(block.nodes.shape[1] > block.cell.n_vertex for block in self.mesh.blocks)
+
     def cells_of_dimension(self, tdim: int | None) -> Index:
         """Return the cells of one dimension, or of all, in ascending order."""
         ids = [block.ids for block in self.mesh.blocks if tdim in (None, block.cell.tdim)]
@@ -246,6 +259,10 @@ class Topology:
         for index, places, rows in self.split(sides[:, 0]):
             out[places] = self.entities(dim).of_block[index][rows, sides[places, 1]]
         return out
+
+    def identities(self, sides: Index, dim: int) -> Index:
+        """Do as `numbers`, but at the mesh's own dimension return the numbers of the cells."""
+        return sides[:, 0] if dim == self.mesh.tdim else self.numbers(sides, dim)
 
     def corner_places(self, cells: Index, corners: Index) -> Index:
         """Say which corners of its cell each row of vertices is, as octal digits; or else -1."""

@@ -13,18 +13,25 @@ from termwise.fem.field import Tabulation
 
 
 class NodeMeasure:
-    """The nodes of a field in a region, as one patch with one side."""
+    """The nodes of a field in a region, as one patch with one side.
+
+    They are those that a point load acts on or, unless ``is_load``, those that a support holds.
+    """
 
     kind, n_qp = "point", 1
     points = normal = None
 
-    def __init__(self, region: Any, integral: Any, field: Any) -> None:
-        self.region, self.integral, self.field = region, integral, field
-        self.nodes = np.asarray(field.get_dofs_in_region(region), dtype=np.int32)
+    def __init__(self, region: Any, integral: Any, field: Any, is_load: bool) -> None:
+        self.region, self.integral, self.field, self.is_load = region, integral, field, is_load
+        self.nodes = self._nodes_of(field)
         self.n_el, self.cells = len(self.nodes), self.nodes
         self.patches = (_Patch(np.arange(self.n_el, dtype=np.int32), np.ones(1), (self,)),)
         self._coordinates: tuple[int, NDArray[np.float64]] | None = None
         self._tabulations: dict[int, Tabulation] = {}
+
+    def _nodes_of(self, field: Any) -> NDArray[np.int32]:
+        find = field.get_loaded_nodes if self.is_load else field.get_dofs_in_region
+        return np.array(find(self.region), dtype=np.int32)
 
     def coordinates(self, actual: bool = True) -> NDArray[np.float64]:
         """Return the places of the nodes, with shape (nodes, 1, dim)."""
@@ -40,7 +47,7 @@ class NodeMeasure:
     def tabulate(self, field: Any) -> Tabulation:
         """Return a field's nodes, with the one basis function that is 1 at each."""
         if id(field) not in self._tabulations:
-            nodes = np.array(field.get_dofs_in_region(self.region), dtype=np.int32)
+            nodes = self._nodes_of(field)
             if len(nodes) != self.n_el:
                 raise FieldError(
                     f"The fields {field.name!r} and {self.field.name!r} have different nodes in "

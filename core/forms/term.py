@@ -171,7 +171,8 @@ class Term(Authoring, Summable):
             kind, region = self._match.integration, self.region
             traces = [x.ref.trace_region for x in self._variables if x.ref.trace]
             if kind == "point" and not traces:
-                self._measure = NodeMeasure(region, self.integral, self._variables[0].field)
+                field, is_load = self._variables[0].field, not self.name.startswith("ev_")
+                self._measure = NodeMeasure(region, self.integral, field, is_load)
             elif kind == "point":
                 raise TermError(f"{self!r}: a term on nodes takes no tr().")
             else:

@@ -24,6 +24,7 @@ from termwise.problem.functions import Functions
 from termwise.problem.keywords import plugin_conditions
 from termwise.problem.materials import Materials
 from termwise.problem.motion import MeshMotion
+from termwise.problem.references import add_reference_nodes
 from termwise.problem.state import Variables
 from termwise.problem.timing import Timings
 from termwise.problem.variables import FieldVariable
@@ -146,6 +147,7 @@ class Model:
     def set_fields(self, conf_fields: Any = None) -> None:
         """Build the fields, by default the description's, and its variables and materials."""
         self.fields = building.build_fields(self.domain, conf_fields or self.conf.fields)
+        add_reference_nodes(self.domain, self.conf, self.fields)
         self.integrals = building.build_integrals(self.conf.integrals)
         self._declared = building.build_variables(self.conf.variables, self.fields, self.functions)
         self._materials = self.create_materials()

@@ -159,7 +159,7 @@ def test_mixed_dimensions():
     assert regions["Wide"].vertices.tolist() == [0, 1, 2, 3, 4]
 
 
-def test_vertices_of_curved_cells_are_corners():
+def test_vertices_of_curved_cells_are_corners_unless_listed():
     coors = [(0, 0), (1, 0), (0, 1), (0.5, 0), (0.6, 0.6), (0, 0.5)]
     sets = {"base": [0, 3, 1]}
     domain = FEDomain(
@@ -167,8 +167,7 @@ def test_vertices_of_curved_cells_are_corners():
     )
     assert domain.create_region("R", "vertices in y < 0.1", "vertex").vertices.tolist() == [0, 1]
     assert pairs(domain.regions["base"]) == [[0, 1]]
-    with pytest.raises(RegionError, match="Node 3 is not a corner"):
-        domain.create_region("R", "vertex 3", "vertex")
+    assert domain.create_region("R", "vertex 3", "vertex").vertices.tolist() == [3]
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,7 @@ class _Reader:
         self.cells: list[tuple[CellKind, Integers, Integers, Any, Integers | None]] = []
         self.nodes: list[tuple[Integers, NDArray[np.float64]]] = []
         self.references: dict[str, tuple[Integers, NDArray[Any]]] = {}
+        self.node_sets: list[int] = []
 
     def read(self) -> Draft:
         source = self.source
@@ -75,6 +76,7 @@ class _Reader:
             b"$elements": self.read_elements,
             b"$nodedata": self.read_references,
             b"$elementdata": self.read_references,
+            b"$nodesets": self.read_node_sets,
         }
         while line := source.line():
             key = line.lower()
@@ -114,6 +116,8 @@ class _Reader:
                 further[kind.cell.tdim, number].append(places)
         for key, parts in further.items():
             draft.sets.append(Members(self.names.get(key), key[1], np.concatenate(parts)))
+        for number in self.node_sets:
+            draft.sets.append(Members(self.names.get((0, number)), number, nodes=np.zeros(0, int)))
         for section, (labels, values) in self.references.items():
             if section == "$nodedata":
                 draft.node_numbers = np.zeros(len(coors))
@@ -163,6 +167,11 @@ class _Reader:
             name = self.source.rest_of_line()
             is_quoted = name[:1] == name[-1:] == b'"'
             self.names[tdim, abs(number)] = self.source.name(name[1:-1] if is_quoted else name)
+
+    def read_node_sets(self) -> None:
+        """Read termwise's own list of the groups of points that are node sets."""
+        count = self.source.count("node sets")
+        self.node_sets = self.source.numbers(np.int64, count, self.section).tolist()
 
     def read_entities(self, is_partitioned: bool = False) -> None:
         for tdim, count in enumerate(self.take("size", 4).tolist()):

@@ -85,6 +85,9 @@ def _write_gmsh(path: Path, original: Mesh) -> None:
             file.write(f'$NodeData\n1\n"gmsh:ref"\n1\n0\n3\n0\n1\n{mesh.n_nod}\n')
             _write_rows(file, "%d %d", labels, mesh.vertex_groups)
             file.write("$EndNodeData\n")
+        names = {name for name, group in original.groups.items() if group.is_node_set}
+        if node_sets := [each.number for each in sets if each.name in names]:
+            file.write(f"$NodeSets\n{len(node_sets)}\n{_words(*node_sets)}$EndNodeSets\n")
 
 
 def _numbered_nodes(mesh: Mesh) -> list[ListedSet]:
