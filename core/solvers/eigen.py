@@ -4,55 +4,40 @@ from __future__ import annotations
 
 import time
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.linalg import norm
 from scipy import sparse
 
 from termwise.errors import ConvergenceError, InputError, ProblemError, SingularSystemError
 from termwise.solvers.base import Solver
 from termwise.solvers.direct import AutoDirect, DirectSolver
 from termwise.solvers.factory import make_solver
-from termwise.solvers.linear import Tolerance, as_matrix, is_hermitian, probe_vector
+from termwise.solvers.linear import Operator, Tolerance, as_matrix, probe_vector
+from termwise.solvers.pencil import Pairs, Pencil, pick
 from termwise.solvers.rules import ANYTHING, COUNT, FLAG, NUMBER, POSITIVE, Rule, one_of
-
-Pairs = tuple[np.ndarray, np.ndarray]
 
 #: Up to this size all eigenvalues are computed, and the wanted ones are picked.
 _DENSE = 300
-#: The least number of Krylov vectors; with SciPy's 20, clusters of eigenvalues take longer.
-_BASIS = 36
-_MOST_DENSE = 20_000
-_PARTS: dict[str, Any] = {"M": np.abs, "A": np.real, "R": np.real, "I": np.imag}
 _WHICH = ("SM", "LM", "SA", "LA", "SR", "LR", "SI", "LI", "BE")
+#: The largest relative residual of a pair, unless an option asks for less accuracy.
+_RESIDUAL = 1e-5
+#: A looser tolerance saves ARPACK little, and spoils the vectors that later searches leave out.
+_LOOSEST = 1e-9
+#: A shift that is this much nearer to one wanted eigenvalue than to another may drown it.
+_TOO_NEAR = 1e-5
 
 
-def pick(values: np.ndarray, count: int | None, which: str, sigma: Any = None) -> np.ndarray:
-    """Return the places of the ``count`` finite values that ``which`` means to ARPACK."""
-    finite = np.flatnonzero(np.isfinite(values))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        keys = values[finite] if sigma is None else 1 / (values[finite] - sigma)
-    if which == "BE":
-        order, low = finite[np.argsort(keys.real)], (count or 0) // 2
-        return order if count is None else np.r_[order[:low], order[low:][low - count :]]
-    sign = 1 if which[0] == "S" else -1
-    return finite[np.argsort(sign * _PARTS[which[1]](keys), kind="stable")[:count]]
+def _dense(pencil: Pencil, count: int | None, which: str, sigma: complex | None = None) -> Pairs:
+    from termwise.solvers.dense_eigen import dense_pairs
+
+    return _picked(dense_pairs(pencil), count, which, sigma)
 
 
-def dense_pairs(a: Any, b: Any, hermitian: bool) -> Pairs:
-    """Return all eigenvalues and eigenvectors."""
-    from scipy import linalg
-
-    if a.shape[0] > _MOST_DENSE:
-        raise ProblemError(f"{a.shape[0]} eigenvalues are too many to compute: set n_eigs.")
-    matrices = a.toarray(), None if b is None else b.toarray()
-    if hermitian:
-        try:
-            return linalg.eigh(*matrices)
-        except linalg.LinAlgError:
-            pass  # B is not positive definite.
-    return linalg.eig(*matrices)
+def _picked(pairs: Pairs, count: int | None, which: str, sigma: complex | None) -> Pairs:
+    chosen = pick(pairs[0], count, which, sigma)
+    return pairs[0][chosen], pairs[1][:, chosen]
 
 
 class EigenvalueSolver(Solver):
@@ -89,24 +74,27 @@ class EigenvalueSolver(Solver):
         if n_eigs is not None and not (COUNT.test(n_eigs) and 1 <= n_eigs <= a.shape[0]):
             raise InputError(f"n_eigs must be from 1 to {a.shape[0]}, not {n_eigs!r}.")
         values, vectors = self.find_pairs(a, b, n_eigs and int(n_eigs))
+        if len(values) < (n_eigs or 1):
+            raise ProblemError(
+                f"There are only {len(values)} finite eigenvalues, as the right-hand matrix is "
+                "singular. Lower n_eigs."
+            )
         order = np.argsort(values, kind="stable")
         values, vectors = values[order], vectors[:, order]
-        self._check(a, b, values, vectors)
+        if not (error := Pencil(a, b).errors(values, vectors).max()) <= self.largest_residual:
+            raise ConvergenceError(
+                f"{self.name} did not converge: an eigenpair has the relative residual "
+                f"{error:.1e}. For eigenvalues far below the largest, as with a penalty, use "
+                "eig.scipy with a shift sigma near them."
+            )
         peaks = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))]
         self.report(status, n_converged=len(values), time=time.perf_counter() - start)
         return (values, vectors * (np.abs(peaks) / peaks)) if eigenvectors else values
 
-    def _check(self, a: Any, b: Any, values: np.ndarray, vectors: np.ndarray) -> None:
-        b = sparse.eye_array(a.shape[0], format="csr") if b is None else b
-        residuals = norm(a @ vectors - (b @ vectors) * values, axis=0)
-        peak_a, peak_b = (np.abs(matrix.data).max(initial=0.0) for matrix in (a, b))
-        sizes = (peak_a + peak_b * np.abs(values)) * norm(vectors, axis=0)
-        bound = max(1e-5, 100 * (self.conf.get("tol") or self.conf.get("eps_a") or 0))
-        if not np.all(residuals <= bound * sizes):
-            raise ConvergenceError(
-                f"{self.name} did not converge: an eigenpair has the relative residual "
-                f"{np.max(residuals / sizes):.1e}."
-            )
+    @property
+    def largest_residual(self) -> float:
+        """The largest relative residual with which a pair passes."""
+        return _RESIDUAL
 
 
 class ScipyEigenvalueSolver(EigenvalueSolver):
@@ -138,29 +126,78 @@ class ScipyEigenvalueSolver(EigenvalueSolver):
 
     def find_pairs(self, a: sparse.csr_array, b: Any, count: int | None) -> Pairs:
         """Choose between the dense and the sparse method."""
-        conf = self.conf
-        hermitian = is_hermitian(a) and (b is None or is_hermitian(b))
-        if conf.method in ("eigh", "eigsh") and not hermitian:
+        conf, pencil = self.conf, Pencil(a, b)
+        if conf.method in ("eigh", "eigsh") and not pencil.is_hermitian:
             raise ProblemError(
                 f"The method {conf.method!r} needs symmetric or Hermitian matrices, and these are "
                 "not: use 'eigs', or name no method."
             )
         which = (conf.which or ("SM" if conf.sigma is None else "LM")).upper()
         if count is None or a.shape[0] <= max(_DENSE, 2 * count + 2):
-            values, vectors = dense_pairs(a, b, hermitian)
-            chosen = pick(values, count, which, conf.sigma)
-            values, vectors = values[chosen], vectors[:, chosen]
+            pairs = _dense(pencil, count, which, conf.sigma)
+        elif which == "BE":
+            ends = [(count // 2, "SA"), (count - count // 2, "LA")]
+            found = [self._sparse(pencil, *end) for end in ends if end[0]]
+            pairs = np.hstack([x[0] for x in found]), np.hstack([x[1] for x in found])
         else:
-            values, vectors = self._arpack(a, b, count, which, hermitian)
-        if conf.method in ("eig", "eigs"):
-            return values.astype(complex), vectors
-        real = hermitian and np.all(np.abs(values.imag) <= 1e-9 * np.abs(values).max(initial=0))
-        return (values.real if real else values), vectors
+            pairs = self._sparse(pencil, count, which)
+        values, vectors = pencil.tidied(*pairs)
+        return (values.astype(complex) if conf.method in ("eig", "eigs") else values), vectors
 
-    def _inverse(self, matrix: Any) -> Any:
-        """Return the inverse as an operator, or raise SingularSystemError."""
-        from scipy.sparse.linalg import LinearOperator
+    def _sparse(self, pencil: Pencil, count: int, which: str) -> Pairs:
+        """Search with a shift near the given one, which keeps a distance from all eigenvalues."""
+        sigma = self.conf.sigma
+        sigma, order = (0.0, "LM") if sigma is None and which == "SM" else (sigma, which)
+        if sigma is None:
+            return self._search(pencil, count, order, None)
+        shift, pairs = self._search_near(pencil, count, order, sigma)
+        distances = np.abs(pairs[0] - shift)
+        if distances.min() < _TOO_NEAR * distances.max() and pencil.errors(*pairs).max() > 1e-7:
+            return self._search_near(pencil, count, order, shift - _TOO_NEAR * distances.max())[1]
+        return pairs
 
+    def _search_near(
+        self, pencil: Pencil, count: int, which: str, sigma: complex
+    ) -> tuple[complex, Pairs]:
+        """Search with a shift, which is moved a little if it is an eigenvalue, and return it."""
+        *shifts, last = sigma - np.median(pencil.local_values) * np.array([0, 1e-8, 1e-5, 1e-2])
+        for shift in shifts:
+            with suppress(SingularSystemError):
+                return shift, self._search(pencil, count, which, shift)
+        return last, self._search(pencil, count, which, last)
+
+    def _search(self, pencil: Pencil, count: int, which: str, shift: complex | None) -> Pairs:
+        """Run ARPACK on a standard problem, which asks nothing of the right-hand matrix."""
+        from scipy.sparse.linalg import ArpackError
+
+        from termwise.solvers.deflation import Search, Settings
+
+        conf, a, b, weights = self.conf, pencil.a, pencil.b, pencil.weights
+        is_real = pencil.is_real and not np.iscomplexobj(shift or 0) and which[1] != "I"
+        dtype = float if is_real else complex
+        top, bottom = (a, b) if shift is None else (b, a - shift * b)
+        is_plain = shift is None and pencil.is_standard
+        inverse = np.asarray if is_plain else self._inverse(bottom.astype(dtype, copy=False))
+        start = None if conf.v0 is None else weights * conf.v0
+        settings = Settings(min(conf.tol, _LOOSEST), conf.maxiter, conf.ncv, start)
+        search = Search(
+            lambda x: weights * inverse(top @ (x / weights)), pencil.size, dtype, which, settings
+        )
+        is_self_adjoint = pencil.is_hermitian and pencil.has_mass and not np.imag(shift or 0)
+        try:
+            values, vectors = search.pairs(count, pencil.scaled(b) if is_self_adjoint else None)
+        except ArpackError as error:
+            raise ConvergenceError(
+                f"{self.name} did not converge: {error}. Raise maxiter or ncv, or give a shift "
+                "sigma near the wanted eigenvalues."
+            ) from error
+        if shift is not None:
+            finite = np.abs(values) > 1e-30 * np.abs(values).max()
+            values, vectors = shift + 1 / values[finite], vectors[:, finite]
+        return _picked((values, vectors / weights[:, None]), count, which, shift)
+
+    def _inverse(self, matrix: sparse.csr_array) -> Operator:
+        """Return the inverse as a function, or raise SingularSystemError."""
         named = self.conf.linear_solver
         solver = make_solver(*named) if named else AutoDirect()
         matrix, solver.unknowns = as_matrix(matrix), self.unknowns
@@ -171,68 +208,7 @@ class ScipyEigenvalueSolver(EigenvalueSolver):
             eps_r = None if isinstance(solver, DirectSolver) else 1e-12
             return solver.solve(matrix, rhs, None, Tolerance(eps_r=eps_r)) if rhs.any() else rhs
 
-        return LinearOperator(matrix.shape, apply, dtype=matrix.dtype)
-
-    def _shifted_inverse(self, a: Any, b: Any, sigma: Any) -> tuple[Any, Any]:
-        """Return the shift and the inverse; a shift that is an eigenvalue is moved a little."""
-        try:
-            return sigma, self._inverse(a - sigma * b)
-        except SingularSystemError:
-            sigma -= 1e-9 * np.abs(a.diagonal()).sum() / np.abs(b.diagonal()).sum()
-            return sigma, self._inverse(a - sigma * b)
-
-    def _arpack(self, a: Any, b: Any, count: int, which: str, hermitian: bool) -> Pairs:
-        from scipy.sparse import linalg
-
-        conf, sigma = self.conf, self.conf.sigma
-        if sigma is None and which == "SM":
-            sigma, which = 0.0, "LM"
-        mass = sparse.eye_array(a.shape[0], format="csr") if b is None else b
-        real = not any(map(np.iscomplexobj, (a, mass, sigma or 0.0)))
-        start = probe_vector(a.shape[0]) if conf.v0 is None else conf.v0
-        options = {
-            "k": count,
-            "tol": conf.tol,
-            "maxiter": conf.maxiter,
-            "ncv": conf.ncv or max(2 * count + 1, _BASIS),
-            "v0": start,
-        }
-        if sigma is None:
-            inverse = None if b is None else self._inverse(b if real else b.astype(complex))
-        else:
-            sigma, inverse = self._shifted_inverse(a, mass, sigma)
-        try:
-            if hermitian and real and _is_semidefinite(mass):
-                options["Minv" if sigma is None else "OPinv"] = inverse
-                return linalg.eigsh(a, M=b, sigma=sigma, which=which.replace("R", "A"), **options)
-            # As a standard problem, which asks nothing of B.
-            operator = linalg.aslinearoperator(a if sigma is None else mass)
-            operator = operator if inverse is None else inverse @ operator
-            values, vectors = linalg.eigs(operator, which=which.replace("A", "R"), **options)
-        except linalg.ArpackError as error:
-            raise ConvergenceError(
-                f"{self.name} did not converge: {error}. Raise maxiter or ncv, or give a shift "
-                "sigma near the wanted eigenvalues."
-            ) from error
-        if hermitian:
-            vectors = _orthonormal(vectors, mass)
-        return (values if sigma is None else sigma + 1 / values), vectors
-
-
-def _is_semidefinite(matrix: sparse.csr_array) -> bool:
-    """Tell whether all principal minors of one and of two rows allow it."""
-    diagonal, entries = matrix.diagonal(), matrix.tocoo()
-    bounds = (1 + 1e-10) * diagonal[entries.row] * diagonal[entries.col]
-    return bool(diagonal.min() >= 0 and np.all(entries.data**2 <= bounds))
-
-
-def _orthonormal(vectors: np.ndarray, mass: Any) -> np.ndarray:
-    """Make the vectors orthonormal in ``mass``, if that is positive definite on them."""
-    try:
-        factor = np.linalg.cholesky(vectors.conj().T @ (mass @ vectors))
-    except np.linalg.LinAlgError:
-        return vectors
-    return np.linalg.solve(factor.conj(), vectors.T).T
+        return apply
 
 
 class ScipySGEigenvalueSolver(EigenvalueSolver):
@@ -242,9 +218,8 @@ class ScipySGEigenvalueSolver(EigenvalueSolver):
 
     def find_pairs(self, a: sparse.csr_array, b: Any, count: int | None) -> Pairs:
         """Compute all, and pick the lowest."""
-        values, vectors = dense_pairs(a, b, is_hermitian(a) and (b is None or is_hermitian(b)))
-        chosen = pick(values, count, "SA")
-        return values[chosen], vectors[:, chosen]
+        pencil = Pencil(a, b)
+        return pencil.tidied(*_dense(pencil, count, "SA"))
 
 
 class LOBPCGEigenvalueSolver(EigenvalueSolver):
@@ -258,23 +233,56 @@ class LOBPCGEigenvalueSolver(EigenvalueSolver):
         "precond": (None, ANYTHING),
     }
 
+    @property
+    def largest_residual(self) -> float:
+        """The largest relative residual with which a pair passes: ``eps_a``, within reason."""
+        return min(self.conf.eps_a or _RESIDUAL, 1e-2)
+
     def find_pairs(self, a: sparse.csr_array, b: Any, count: int | None) -> Pairs:
-        """Iterate from random vectors."""
+        """Iterate from random vectors, in rounds with ever smaller tolerances, until all pass."""
         from scipy.sparse.linalg import lobpcg
 
-        conf, size = self.conf, a.shape[0]
-        start = probe_vector(size * (count or size)).reshape(size, -1)
-        # SciPy's tolerance is absolute, so the default one is given matrices of unit size.
-        unit_a, unit_b = (1.0 if m is None or conf.eps_a else abs(m).max() for m in (a, b))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # The caller checks the residuals.
-            values, vectors = lobpcg(
-                a / unit_a,
-                start,
-                B=None if b is None else b / unit_b,
-                M=conf.precond,
-                tol=conf.eps_a or 1e-8,
-                maxiter=conf.i_max,
-                largest=bool(conf.largest),
+        conf, pencil = self.conf, Pencil(a, b)
+        if not (pencil.is_hermitian and pencil.has_mass):
+            raise ProblemError(
+                f"{self.name} needs Hermitian matrices, the right-hand one positive definite. "
+                "Use eig.scipy."
             )
-        return values * (unit_a / unit_b), vectors / np.sqrt(unit_b)
+        if count is None or pencil.size < 5 * count:
+            return _dense(pencil, count, "LA" if conf.largest else "SA")
+        # SciPy's tolerance is absolute, so it gets matrices of unit size.
+        unit = (np.max if conf.largest else np.median)(pencil.local_values)
+        a, b, weights = pencil.scaled(a) / unit, pencil.scaled(pencil.b), pencil.weights[:, None]
+        precondition = self._preconditioner(a, weights)
+        start = probe_vector(pencil.size * count).reshape(-1, count)
+        vectors = precondition(start.astype(np.result_type(a.dtype, b.dtype)))
+        left, tol = conf.i_max, 1e-3 * self.largest_residual
+        while True:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The residuals are checked here.
+                values, vectors, history = lobpcg(
+                    a,
+                    vectors,
+                    b,
+                    precondition,
+                    tol=tol,
+                    maxiter=left,
+                    largest=bool(conf.largest),
+                    retResidualNormsHistory=True,
+                )
+            pairs, left = (values * unit, vectors / weights), left - len(history)
+            error = pencil.errors(*pairs).max() / self.largest_residual
+            if error <= 1 or left <= 0:
+                return pairs
+            tol = max(tol / max(10, 2 * min(error, 1e3)), 1e-14)
+
+    def _preconditioner(self, a: sparse.csr_array, weights: np.ndarray) -> Operator:
+        """Return the user's, for weighted vectors; else one that keeps penalties in check."""
+        from scipy.sparse.linalg import aslinearoperator
+
+        given = self.conf.precond
+        if given is None:
+            damping = 1 if self.conf.largest else 1 / np.maximum(np.abs(a.diagonal()), 1)[:, None]
+            return lambda block: damping * block
+        apply = given if callable(given) else aslinearoperator(given)
+        return lambda block: weights * apply(weights * block)

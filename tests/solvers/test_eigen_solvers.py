@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from termwise.errors import ConvergenceError, InputError, ProblemError
-from termwise.solvers import make_solver
+from termwise.errors import ConvergenceError, InputError, ProblemError, SingularSystemError
+from termwise.solvers import EigenvalueSolver, make_solver
 
 
 def string(n, free=False):
@@ -83,5 +83,109 @@ def test_refusals():
         make_solver("eig.scipy")(k, m, 400)
     with pytest.raises(ProblemError, match="needs symmetric"):
         make_solver("eig.scipy", {"method": "eigsh"})(sparse.triu(k), m, 3)
+    with pytest.raises(SingularSystemError, match="share a null vector"):
+        make_solver("eig.scipy")([[1, 1], [2, 2]], [[3, 3], [1, 1]], 1)
+    with pytest.raises(ProblemError, match="needs Hermitian"):
+        make_solver("eig.scipy_lobpcg")(sparse.triu(k), m, 3)
     with pytest.raises(ConvergenceError, match="Raise maxiter"):
         make_solver("eig.scipy", {"which": "SA", "maxiter": 1})(k, m, 3)
+
+
+def grid(n, dim, free=False):
+    """The same for a square or a cube, whose symmetry repeats most eigenvalues."""
+    k, m, values = stiffness, mass, sums = string(n, free)
+    for _ in range(dim - 1):
+        stiffness, mass = sparse.kron(stiffness, m) + sparse.kron(mass, k), sparse.kron(mass, m)
+        sums = np.add.outer(sums, values).ravel()
+    return stiffness, mass, np.sort(sums)
+
+
+def strings(count, n, free=False):
+    k, m, values = string(n, free)
+    return sparse.block_diag([k] * count), sparse.block_diag([m] * count), values.repeat(count)
+
+
+REPEATED = {"cube": grid(9, 3), "free cube": grid(7, 3, True), "parts": strings(25, 20, True)}
+
+
+@pytest.mark.parametrize("model", REPEATED)
+@pytest.mark.parametrize("count", [9, 30])
+def test_each_part_of_the_spectrum_has_all_copies(model, count):
+    k, m, exact = REPEATED[model]
+    inner = 1.013 * exact[60]
+
+    def nearest(sigma):
+        return np.sort(exact[np.argsort(np.abs(exact - sigma))[:count]])
+
+    for options, wanted in [
+        ({}, exact[:count]),
+        ({"tol": 1e-3, "v0": np.ones(len(exact))}, exact[:count]),
+        ({"which": "SA"}, exact[:count]),
+        ({"which": "LM"}, exact[-count:]),
+        ({"which": "BE"}, np.r_[exact[: count // 2], exact[count // 2 - count :]]),
+        ({"sigma": inner}, nearest(inner)),
+        ({"sigma": exact[40]}, nearest(exact[40])),
+        ({"sigma": inner, "which": "LA"}, exact[exact > inner][:count]),
+    ]:
+        values, vectors = make_solver("eig.scipy", options)(k, m, count)
+        assert values == pytest.approx(wanted, rel=1e-7, abs=1e-10), options
+        assert np.allclose(vectors.T @ m @ vectors, np.eye(count), atol=1e-7)
+
+
+LOWEST = [("eig.scipy", {}), ("eig.sgscipy", {}), ("eig.scipy_lobpcg", {"largest": False})]
+
+
+@pytest.mark.parametrize(("kind", "options"), LOWEST)
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_copies_of_a_complex_problem_in_any_units(kind, options, unit):
+    k, m, exact = REPEATED["free cube"]
+    rows = np.arange(len(exact))
+    change = sparse.diags_array(np.exp(1j * rows**1.5) * 1e5 ** (rows % 3))
+    k, m = (change @ matrix @ change.conj() for matrix in (k, m))
+    values, vectors = make_solver(kind, options)(unit * k, m, 17)
+    assert values / unit == pytest.approx(exact[:17], rel=1e-7, abs=1e-10)
+    assert np.allclose(vectors.conj().T @ m @ vectors, np.eye(17), atol=1e-7)
+
+
+def test_copies_of_a_problem_without_symmetry():
+    k, m, exact = REPEATED["parts"]
+    rows = sparse.diags_array(1.0 + np.arange(len(exact)) % 3)
+    values, vectors = make_solver("eig.scipy")(rows @ k, rows @ m, 45)
+    assert values == pytest.approx(exact[:45], abs=1e-10)
+    assert np.linalg.cond(vectors) < 10
+
+
+def held_by_a_penalty(n):
+    k, m, _ = grid(n, 2, free=True)
+    ends = 1e25 * (np.arange(n + 1) % n == 0)
+    return k + sparse.diags_array(np.maximum.outer(ends, ends).ravel()), m, grid(n, 2)[2]
+
+
+@pytest.mark.parametrize(("kind", "options"), LOWEST)
+@pytest.mark.parametrize("n", [10, 20])
+def test_a_penalty_does_not_drown_the_lowest_eigenvalues(kind, options, n):
+    k, m, exact = held_by_a_penalty(n)
+    assert make_solver(kind, options)(k, m, 6)[0] == pytest.approx(exact[:6], rel=1e-7)
+
+
+def test_a_penalty_excuses_no_wrong_pair():
+    k, m, _ = held_by_a_penalty(10)
+    values, vectors = make_solver("eig.scipy")(k, m, 3)
+
+    class Careless(EigenvalueSolver):
+        def find_pairs(self, a, b, count):
+            return 1.001 * values, vectors
+
+    with pytest.raises(ConvergenceError, match="relative residual"):
+        Careless()(k, m, 3)
+
+
+@pytest.mark.parametrize("n", [8, 20])
+def test_unknowns_without_mass_have_no_eigenvalues(n):
+    k, m, exact = grid(n, 2)
+    coupled, mass = sparse.kron([[1, 1e-6], [1e-6, -1e-12]], k), sparse.block_diag([m, 0 * m])
+    values, vectors = make_solver("eig.scipy")(coupled, mass, 6)
+    assert values == pytest.approx(2 * exact[:6])
+    assert np.allclose(vectors.T @ mass @ vectors, np.eye(6))
+    with pytest.raises(ProblemError, match=f"only {len(exact)} finite eigenvalues"):
+        make_solver("eig.scipy")(coupled, mass, len(exact) + 1)

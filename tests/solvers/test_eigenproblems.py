@@ -51,6 +51,18 @@ def test_a_free_solid_has_six_rigid_modes_and_the_exact_rod_mode():
     assert np.abs(result.eigs - np.pi**2).min() < 2e-4
 
 
+def test_a_cube_has_every_copy_of_its_eigenvalues():
+    cube = gen_block_mesh([1, 1, 1], [6, 6, 6], [0.5, 0.5, 0.5])
+    quadratic = {"f": ("real", 1, "Omega", 2)}
+    edge = solve(
+        {"n_eigs": 5}, filename_mesh=gen_block_mesh([1], [6], [0.5]), fields=quadratic
+    ).eigs
+    exact = np.sort(np.add.outer(np.add.outer(edge, edge), edge).ravel())
+    for count in (17, 20, 23):
+        found = solve({"n_eigs": count}, filename_mesh=cube, fields=quadratic).eigs
+        assert found == pytest.approx(exact[:count])
+
+
 def test_a_complex_problem_with_eigenvalues_only(tmp_path):
     lossy = {**VIBRATION, "lhs": "(1+0.1j) * dw_laplace.i.Omega(v, u)"}
     options = {"output_dir": str(tmp_path), "eigs_only": True, "n_eigs": 2}
