@@ -86,6 +86,10 @@ def _describe(summary: dict[str, Any]) -> str:
 
 
 def _convert(args: argparse.Namespace) -> int:
-    mesh = _read(args)
-    (mesh.refine(args.refine) if args.refine else mesh).write(args.output, args.to)
+    from termwise.fem.files.inputs import Inputs, watch_open
+
+    watch_open()
+    with Inputs().active():
+        mesh = _read(args)
+        (mesh.refine(args.refine) if args.refine else mesh).write(args.output, args.to)
     return 0

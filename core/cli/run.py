@@ -41,11 +41,13 @@ def run(args: argparse.Namespace, problem_class: Any = None) -> int:
     start = time.perf_counter()
     if getattr(args, "owns_process", False):
         _import_for_good("termwise.problem")
+    from termwise.fem.files.inputs import Inputs, watch_open
     from termwise.problem import Problem, ProblemConf, parse_definitions, run_problem
     from termwise.problem.loading import execute, file_context, is_script
 
     definitions = parse_definitions(args.define)
-    with file_context(args.file):
+    watch_open()
+    with file_context(args.file), Inputs().active():
         if is_script(args.file):
             _run_script(args, is_allowed=problem_class is None)
             return 0

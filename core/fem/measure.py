@@ -25,6 +25,7 @@ from termwise.fem.topology import Index, identify, locate, where
 
 Real = NDArray[np.float64]
 Joined = tuple[tuple[Region, Region], ...]
+Within = tuple[Region, ...] | None
 
 MEASURE_KINDS = ("cell", "facet", "interior_facet", "cell_facets")
 
@@ -110,6 +111,8 @@ class Measure:
         n_qp: the points on each; shorter rules repeat their last point with weight 0.
         cells: the cell of each entity.
         facets: the local number of each entity's facet; None in an integral over cells.
+        other_cells: where one side of a facet has been picked for both, the cell on the other, and
+            elsewhere the entity's own; None if no side had to be picked.
         key: a hashable identity, which keeps nothing alive.
     """
 
@@ -120,9 +123,12 @@ class Measure:
         kind: str,
         mirror: Region | None,
         joined: Joined,
+        once_in: Within = None,
     ) -> None:
         self.region, self.integral, self.kind, self.mirror = region, integral, kind, mirror
-        self.joined, self.key = joined, _key(region, integral, kind, mirror, joined)
+        self.joined, self.key = joined, _key(region, integral, kind, mirror, joined, once_in)
+        self.once_in = once_in
+        self.other_cells: Index | None = None
         self._coordinates: dict[bool, tuple[int, Real]] = {}
         self.facets: Index | None = None
         if kind == "cell" and mirror is None:
@@ -130,6 +136,9 @@ class Measure:
             patches = list(self._cell_patches())
         else:
             sides, partners = _list_sides(region, kind, mirror, joined)
+            if once_in is not None:
+                chosen, self.other_cells = _one_side_each(region, once_in)
+                sides, partners = sides[chosen], partners[chosen]
             self.cells = np.ascontiguousarray(sides[:, 0])
             self.facets = None if kind == "cell" else np.ascontiguousarray(sides[:, 1])
             patches = list(map(_localised, self._side_patches(sides, partners)))
@@ -148,7 +157,14 @@ class Measure:
     def __reduce__(self) -> str | tuple[object, ...]:
         if self.region.cache.get("measures", {}).get(self.key) is not self:
             return object.__new__, (type(self),), vars(self)  # A copy, which may be changed.
-        return get_measure, (self.region, self.integral, self.kind, self.mirror, self.joined)
+        return get_measure, (
+            self.region,
+            self.integral,
+            self.kind,
+            self.mirror,
+            self.joined,
+            self.once_in,
+        )
 
     def _rule(self, cell: ReferenceCell) -> tuple[Real, Real]:
         points, weights = self.integral.get_qp(cell.name)
@@ -260,6 +276,7 @@ def get_measure(
     kind: str,
     mirror: Region | None = None,
     joined: Iterable[tuple[Region, Region]] = (),
+    once_in: Within = None,
 ) -> Measure:
     """Return the measure of a region, which is the same object for as long as anyone keeps it.
 
@@ -272,6 +289,8 @@ def get_measure(
         mirror: for the first two kinds, the region that gives the second side.
         joined: for the last two, pairs of boundaries whose facets count as neighbours, as in a
             periodic problem. One boundary of a pair is a translation of the other.
+        once_in: for ``"facet"``, take each facet once and not from each side; from a side that is
+            in all of these cell regions, if there is one.
     """
     if kind not in MEASURE_KINDS:
         raise RegionError(f"There is no integration kind {kind!r}.{suggest(kind, MEASURE_KINDS)}")
@@ -287,23 +306,29 @@ def get_measure(
         raise RegionError(f"Region {region.name!r}: {kind!r} integration takes no {what}.")
     if pairs and region.domain.part is not None:
         region.domain.part.refuse("Periodicity")
-    key = _key(region, integral, kind, mirror, pairs)
+    once_in = once_in if kind == "facet" and region.has_inner_facets else None
+    key = _key(region, integral, kind, mirror, pairs, once_in)
     known = region.cache.setdefault("measures", WeakValueDictionary())
     if (measure := known.get(key)) is None:
-        measure = known[key] = Measure(region, integral, kind, mirror, pairs)
+        measure = known[key] = Measure(region, integral, kind, mirror, pairs, once_in)
     return measure
 
 
 def _key(
-    region: Region, integral: Integral, kind: str, mirror: Region | None, joined: Joined
+    region: Region,
+    integral: Integral,
+    kind: str,
+    mirror: Region | None,
+    joined: Joined,
+    once_in: Within,
 ) -> Hashable:
     """Identify the regions, and the integral on those shapes that the measure can meet."""
     shapes = [block.cell for block in region.domain.mesh.blocks]
     if kind != "cell":
         shapes = [cell.facet_cell(i) for cell in shapes for i in range(len(cell.facets))]
-    regions = region, mirror, *itertools.chain(*joined)
+    regions = region, mirror, *itertools.chain(*joined), *(once_in or ())
     tokens = (item and item.cache.setdefault("identity", object()) for item in regions)
-    return integral.key_on(shape.name for shape in shapes), kind, *tokens
+    return integral.key_on(shape.name for shape in shapes), kind, once_in is None, *tokens
 
 
 def _cells_of(region: Region) -> list[tuple[int, Index, Listing]]:
@@ -353,6 +378,21 @@ def _list_sides(
     if region.kind == "facet":
         once = once[once < len(region.facet_sides())]
     return sides.take(once, axis=0), sides.take(other[once], axis=0)
+
+
+def _one_side_each(region: Region, within: tuple[Region, ...]) -> tuple[Index, Index | None]:
+    """Pick one of the sides of each facet; return their places, and the cells passed over.
+
+    The cell with the lowest number is taken, on which the ranks of a parallel run agree.
+    """
+    cells, facets = region.facet_sides()[:, 0], region.facet_of_sides
+    misfits = sum((~np.isin(cells, x.cells) for x in within), np.zeros(len(cells), int))
+    order = np.lexsort((cells, misfits, facets))
+    first = where(np.diff(facets[order], prepend=-1) != 0)
+    chosen, following = order[first], order[np.minimum(first + 1, len(order) - 1)]
+    is_rival = (facets[following] == facets[chosen]) & (misfits[following] == misfits[chosen])
+    others = cells[np.where(is_rival, following, chosen)]
+    return chosen.astype(np.int32), None if np.array_equal(others, cells[chosen]) else others
 
 
 def _places(sides: Index, among: Index) -> Index:

@@ -87,6 +87,9 @@ class Mesh:
     turn reversed cells round. The constructor itself trusts its arguments.
     """
 
+    #: The files that it comes from, which no result may replace.
+    sources: frozenset[str] = frozenset()
+
     def __init__(
         self,
         name: str,
@@ -202,7 +205,7 @@ class Mesh:
         """Return the mesh with every edge halved. Groups, curved shapes and node numbers stay."""
         from termwise.fem.refine import refine
 
-        return refine(self, times)
+        return self._descendant(refine(self, times))
 
     def mapped(self, function: Callable[[Any], ArrayLike], curved: bool = True) -> Mesh:
         """Return the mesh with its nodes moved from ``x`` to ``function(x)``. Groups stay.
@@ -225,7 +228,11 @@ class Mesh:
         except MeshError as error:
             raise MeshError(f"Mapping the mesh {self.name!r}: {error}") from None
         numbers = mesh.cell_groups, mesh.vertex_groups
-        return type(self)(self.name, points, mesh.blocks, *numbers, mesh.groups)
+        return self._descendant(type(self)(self.name, points, mesh.blocks, *numbers, mesh.groups))
+
+    def _descendant(self, mesh: Mesh) -> Mesh:
+        mesh.sources = self.sources
+        return mesh
 
     def copy(self, name: str | None = None) -> Mesh:
         """Return a copy that shares no data with this mesh."""

@@ -229,10 +229,15 @@ class Region(Handle):
 
         A facet between two cells comes once for each, unless the parent has only one of them.
         """
-        return self._sides
+        return self._sides[0]
+
+    @property
+    def facet_of_sides(self) -> Index:
+        """A number for each of `facet_sides`, ascending, which those of one facet share."""
+        return self._sides[1]
 
     @cached_property
-    def _sides(self) -> Index:
+    def _sides(self) -> tuple[Index, Index]:
         if self.kind != "facet":
             raise RegionError(
                 f"Region {self.name!r} is of kind {self.kind!r}; this needs a region of facets."
@@ -249,13 +254,19 @@ class Region(Handle):
                 f"facet of any cell of dimension {self.tdim}."
             )
         whole = ~is_collapsed(self.selection.items, self.tdim - 1)[which]
-        sides = sides[whole][np.argsort(first[which[whole]], kind="stable")]
+        order = np.argsort(first[which[whole]], kind="stable")
+        sides, facets = sides[whole][order], first[which[whole]][order]
         if self.parent_region is not None:
             inside = np.zeros(mesh.n_el, bool)
             inside[self.parent_region.cells] = True
-            sides = sides[inside[sides[:, 0]]]
+            sides, facets = sides[inside[sides[:, 0]]], facets[inside[sides[:, 0]]]
         sides.flags.writeable = False
-        return sides
+        return sides, facets
+
+    @property
+    def has_inner_facets(self) -> bool:
+        """Whether it has more than one side of some facet."""
+        return self.kind == "facet" and bool((np.diff(self.facet_of_sides) == 0).any())
 
     def mirror(self, name: str | None = None) -> Region:
         """Return the region that ``tr()`` takes values from.

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from termwise.assembly.inputs import UNIFORM
 from termwise.errors import MaterialError, TermError, suggest
-from termwise.forms.snapshots import Same, snapshot
 from termwise.forms.syntax import ArgumentRef
 from termwise.forms.trace import is_complex, level_of
+from termwise.links import Same
 from termwise.registry.calls import ArgumentInfo, CallMatch, Slot
 
 VARIABLE_ROLES = ("virtual", "state", "parameter")
@@ -90,7 +90,9 @@ class ObjectArgument:
 
     value: Any
     ref: ArgumentRef
-    _sampled: tuple[Any, NDArray[Any], Hashable] | None = None
+    #: Whether a function has to be called anew.
+    is_stale: bool = True
+    _sampled: tuple[Any, NDArray[Any]] | None = None
 
     def fetch(self, term: Any, early: bool) -> ArgumentInfo:
         """Return the object, or the values of a function of position that is a material."""
@@ -103,8 +105,13 @@ class ObjectArgument:
             return ArgumentInfo(text, "material", None, value)
         points = term.measure.coordinates(actual=False)
         kept = self._sampled
-        if kept is None or kept[0] is not points or kept[2] != snapshot(value):
-            kept = self._sampled = points, self._sample(points), snapshot(value)
+        if kept is None or kept[0] is not points or self.is_stale:
+            new = self._sample(points)
+            is_same = (
+                kept is not None and kept[1].dtype == new.dtype and np.array_equal(kept[1], new)
+            )
+            kept = self._sampled = points, kept[1] if kept and is_same else new.copy()
+            self.is_stale = False
         return ArgumentInfo(text, "material", kept[1].shape[2:], kept[1])
 
     def _sample(self, points: NDArray[Any]) -> NDArray[Any]:
@@ -132,10 +139,13 @@ class ObjectArgument:
 def is_one_value(values: NDArray[Any], points: NDArray[Any], function: Callable[..., Any]) -> bool:
     """Tell whether a function has given one vector or matrix for all points.
 
-    One that mistakes a row of the points for a coordinate gives another for other points.
+    One that mistakes a row of the points for a coordinate gives as many entries as a point has
+    coordinates, and others for other points. Only such a result costs a second call.
     """
     if values.ndim > 2 or len(points) in values.shape:
         return False
+    if points.shape[1] not in values.shape:
+        return True
     return np.array_equal(values, function(points[::-1].copy()))
 
 

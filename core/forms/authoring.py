@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from types import MethodType
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,6 +21,12 @@ from termwise.forms.mapping import Batch, FieldMapping
 from termwise.forms.tensor import Tensor
 from termwise.forms.trace import current_trace, mark_volatile
 
+#: The methods by which a class can say what its term is. The last two fill arrays.
+_DEFINITIONS = (
+    *("integrand", "second_piola_stress", "energy", "get_function"),
+    *("get_fargs", "get_contributions"),
+)
+
 
 class _Computed:
     """A property that an instance may overwrite, as terms that store their own attributes do."""
@@ -28,6 +36,12 @@ class _Computed:
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         return self if instance is None else self.function(instance)
+
+
+def _newest(cls: type, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return those of some methods that the first class in the order of lookup with any has."""
+    found = (tuple(name for name in names if name in vars(base)) for base in cls.__mro__)
+    return next(filter(None, found), ())
 
 
 class PhysicalPoints(NamedTuple):
@@ -50,14 +64,19 @@ class Authoring:
     #: Whether the integrand depends on which unknown a matrix is wanted for.
     told_of_unknown: ClassVar[bool] = False
     _outputs: ClassVar[dict[Any, Any]] = {}
+    #: Those of `_DEFINITIONS` that the most derived class with any of them defines.
+    _definitions: ClassVar[tuple[str, ...]] = ()
+    #: Of ``second_piola_stress`` and ``energy``, those that no subclass has replaced by the other.
+    laws: ClassVar[tuple[str, ...]] = ()
     #: What the term is being traced for, and the entities that its arrays are being filled for.
     call: Call | None = None
     batch: Batch | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        cls._definitions, cls.laws = _newest(cls, _DEFINITIONS), _newest(cls, _DEFINITIONS[1:3])
         outputs: dict[Any, Any] = {}
-        if hasattr(cls, "energy") or hasattr(cls, "second_piola_stress"):
+        if cls.laws:
             outputs = {"strain": energy.strain_output, "stress": energy.stress_output}
         for base in reversed(cls.__mro__):
             for attribute, method in vars(base).items():
@@ -82,6 +101,36 @@ class Authoring:
             raise TermError("The class defines no integrand, energy, get_function or get_fargs.")
         term: Any = self
         return energy.Law(term, args).integrand()
+
+    def check_definition(self) -> None:
+        """Refuse a class whose own definition would give way to inherited element arrays."""
+        fills = [name for name in _DEFINITIONS[-2:] if hasattr(self, name)]
+        if fills and fills[-1] not in self._definitions:
+            raise TermError(
+                f"{type(self).__name__} defines {self._definitions[0]}, but inherits {fills[-1]}, "
+                "which would be used in its place. Derive it from Term."
+            )
+
+    @contextmanager
+    def using_its_definition(self) -> Iterator[None]:
+        """Fail if an inherited integrand, called in the block, ignores the class's own law."""
+        is_integrand = self.call is not None and self.call.term_mode is None
+        is_inherited = is_integrand and "integrand" not in self._definitions
+        names, called = self._definitions if is_inherited else (), []
+
+        def watched(method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+            called.append(method)
+            return method(*args, **kwargs)
+
+        names = tuple(name for name in names if name not in vars(self))
+        vars(self).update({name: partial(watched, getattr(self, name)) for name in names})
+        try:
+            yield
+        finally:
+            for name in names:
+                del vars(self)[name]
+        if names and not called:
+            raise TermError(f"The class defines {names[0]}, which its inherited integrand ignores.")
 
     def is_traced(self, term_mode: Any) -> bool:
         """Whether an output is an integrand, and not an array that the term fills itself."""
@@ -145,13 +194,13 @@ class Authoring:
     def state(
         self: Any, name: str, shape: int | tuple[int, ...] = (), initial: Any = 0.0
     ) -> Tensor:
-        """Return a value that is kept at each point, as it was after the last converged step."""
+        """Return a value that is kept at each point, as it was at the start of the step."""
         return state.read_state(
             self, name, (shape,) if isinstance(shape, int) else tuple(shape), initial
         )
 
     def update_state(self: Any, name: str, value: Any) -> None:
-        """Say what a kept value becomes if this step converges."""
+        """Say what a kept value becomes if this step is accepted."""
         state.write_state(self, name, value)
 
     def _argument(self: Any, variable: Any) -> VariableArgument:

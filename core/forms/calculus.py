@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from termwise.assembly.derivatives import directional, forward, gradient
-from termwise.assembly.graph import Node, freeze, in_order, inputs_of, is_zero
+from termwise.assembly.graph import Node, fingerprint_of, freeze, in_order, inputs_of, is_zero
 from termwise.assembly.inputs import PER_POINT, VALUE, ArrayInput, FieldInput, GeometryInput
 from termwise.errors import TermError
 from termwise.forms import scalars
@@ -85,12 +85,17 @@ def frozen(f: Any) -> Tensor:
 
 def variable(f: Any) -> Tensor:
     """The same value, marked so that ``diff`` can differentiate by each of its entries."""
-    graph = current_trace().graph
+    trace = current_trace()
+    graph = trace.graph
 
     def mark(values: list[Any]) -> list[Any]:
-        marks = [graph.atom("mark", (x,), k, own_bit=True) for k, x in enumerate(values)]
-        for k, node in enumerate(marks):
-            node.data = k
+        # A term that marks one value twice gets two variables. Other terms share its marks.
+        key = tuple(map(fingerprint_of, values))
+        trace.times_marked[key] += 1
+        tags = [(k, trace.times_marked[key]) for k in range(len(values))]
+        marks = [graph.atom("mark", (x,), tags[k], own_bit=True) for k, x in enumerate(values)]
+        for tag, node in zip(tags, marks, strict=True):
+            node.data = tag
         return marks
 
     return map_parts(as_tensor(f), mark)

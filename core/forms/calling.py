@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import dis
 import math
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
-from types import CodeType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -24,6 +21,7 @@ from termwise.forms.arguments import (
     measure_across,
 )
 from termwise.forms.elsewhere import TWO_SIDED
+from termwise.forms.surfaces import refuse_one_sided
 from termwise.forms.tensor import Tensor, as_tensor, describe, real_parts
 from termwise.forms.trace import ArraySource, Trace, is_complex
 from termwise.registry.calls import Slot
@@ -111,7 +109,7 @@ def _material_tensor(trace: Trace, term: Term, number: int, slot: Slot, call: Ca
         key = id(material), parameter, slot.shape, slot.fill
 
         def across() -> ArraySource:
-            measure = measure_across(trace.measure)
+            measure = measure_across(term.measure)
 
             def get() -> Any:
                 return Coefficient(None, material.at_points(parameter, measure, term), slot).array
@@ -133,36 +131,12 @@ def _material_tensor(trace: Trace, term: Term, number: int, slot: Slot, call: Ca
     return tensor
 
 
-@lru_cache(maxsize=1024)
-def _compared_with_none(code: CodeType) -> frozenset[str]:
-    """Name the local variables that code tests with ``is None`` or ``is not None``."""
-    steps, names = [x for x in dis.get_instructions(code) if x.opname != "EXTENDED_ARG"], set()
-    for load, test, after in zip(steps, steps[1:], steps[2:], strict=False):
-        loads_none = test.opname == "LOAD_CONST" and test.argval is None
-        is_test = test.opname.endswith("_NONE") or (loads_none and after.opname == "IS_OP")
-        if is_test and ("LOAD_FAST" in load.opname or load.opname == "LOAD_DEREF"):
-            names.add(load.argval if isinstance(load.argval, str) else load.argval[-1])
-    return frozenset(names)
-
-
-def _expects_none(term: Term, call: Call, number: int) -> bool:
-    """Tell whether the author tests an optional material for None, which 1 would never meet."""
-    law = getattr(term, "second_piola_stress", getattr(term, "energy", None))
-    for method, first in ((term.method_for(call.term_mode), 1), (law, 2)):
-        code, index = getattr(method, "__code__", None), first + number
-        if code and index < code.co_argcount:
-            return code.co_varnames[index] in _compared_with_none(code)
-    return False
-
-
-def _arguments(trace: Trace, term: Term, call: Call) -> list[Any]:
+def _arguments(trace: Trace, term: Term, call: Call, absent: float | None) -> list[Any]:
     args: list[Any] = []
     for number, slot in enumerate(term.binding.match.slots):
         value = term.binding.values[number]
         if slot.position is None:
-            value = term.defaults.get(
-                slot.arg_type, None if _expects_none(term, call, number) else 1.0
-            )
+            value = term.defaults.get(slot.arg_type, absent)
             value = value if value is None or slot.role == "special" else as_tensor(value)
         elif isinstance(value, VariableArgument):
             varies = slot.role == "state" and value.is_current_unknown
@@ -180,6 +154,26 @@ def _arguments(trace: Trace, term: Term, call: Call) -> list[Any]:
     return args
 
 
+def _call_method(trace: Trace, term: Term, call: Call) -> Any:
+    """Call the method with None for a material that is left out, or with 1 if None makes it fail.
+
+    So code that asks whether the material is None gets None, wherever it asks, and code that just
+    computes with it gets 1.
+    """
+    method, slots = term.method_for(call.term_mode), term.binding.match.slots
+    if any(slot.position is None and slot.arg_type not in term.defaults for slot in slots):
+        n_checks = len(trace.checks)
+        try:
+            return as_tensor(method(*_arguments(trace, term, call, None)))
+        except MISTAKES as error:
+            if "None" not in str(error):
+                raise
+        del trace.checks[n_checks:]
+        for attempted in (call.by_inputs, call.updates, trace.times_marked):
+            attempted.clear()
+    return method(*_arguments(trace, term, call, 1.0))
+
+
 def located(error: Exception, what: str) -> TermError:
     """Return an error that gives a mistake its last place in the author's code."""
     frames = traceback.extract_tb(error.__traceback__)
@@ -193,16 +187,18 @@ def located(error: Exception, what: str) -> TermError:
 
 def call_term(trace: Trace, term: Term, call: Call) -> Tensor:
     """Return a bound term's integrand or output, sign included; mistakes are given their place."""
-    method = term.method_for(call.term_mode)
     earlier, term.call = term.call, call
+    trace.times_marked.clear()
     try:
-        with trace.active():
-            result = method(*_arguments(trace, term, call))
+        with trace.active(), term.using_its_definition():
+            result = _call_method(trace, term, call)
             if result is None:
                 raise TermError("It returns nothing.")
             result = as_tensor(result)
             if call.mode == "weak":
                 result = _checked_weak(trace, result)
+            outputs = [x for y in (result, *call.updates.values()) for x in real_parts(y)[0]]
+            refuse_one_sided(trace, outputs, term.name)
             return result * term.sign
     except MISTAKES as error:
         if isinstance(error, TermwiseError) and type(error) is not TermError:
@@ -211,7 +207,6 @@ def call_term(trace: Trace, term: Term, call: Call) -> Tensor:
         raise located(error, f"the {what} of {term.name}") from error
     finally:
         term.call = earlier
-        term._watch.pass_over(term)
 
 
 def _checked_weak(trace: Trace, result: Tensor) -> Tensor:

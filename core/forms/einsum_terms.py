@@ -48,9 +48,12 @@ class ETermBase(Term):
                 self._operands[id(arg)] = tensor.reshape(arg.shape[2:])
             elif isinstance(value, VariableArgument):
                 self._operands[id(arg)] = self._operands[id(value.variable)] = tensor
-        return self.get_function(
-            *args, mode=call.mode, term_mode=call.term_mode, diff_var=call.only
-        )
+        try:
+            return self.get_function(
+                *args, mode=call.mode, term_mode=call.term_mode, diff_var=call.only
+            )
+        finally:
+            self._operands = {}
 
     def get_normals(self, variable: Any = None) -> Tensor:
         """Return the outward unit normal, an operand with one index."""

@@ -48,7 +48,7 @@ class Law:
     def first_piola_stress(self) -> Tensor:
         """Return the derivative of the energy by F."""
         dim = len(self.F)
-        if hasattr(self.term, "second_piola_stress"):
+        if "second_piola_stress" in self.term.laws:
             return self.F @ self._call("second_piola_stress", self.F)[:dim, :dim]
         F = variable(self.F)
         energy = self._call("energy", F)
@@ -60,6 +60,8 @@ class Law:
         """Return the weak form or, with no test function, the energy density."""
         F, moved = self.F, self.term.moves_mesh
         if self.v is None:
+            if "energy" not in self.term.laws:
+                raise TermError("The law is given by its stress, so it has no energy to evaluate.")
             return self._call("energy", F) / (det(F) if moved else 1.0)
         if not moved:
             return inner(self.first_piola_stress(), grad(self.v))

@@ -16,28 +16,16 @@ from termwise.forms.calculus import div, grad, strain
 from termwise.forms.calling import Call, call_term, variable_tensor
 from termwise.forms.mapping import functions_on
 from termwise.forms.nodes import tabulate
+from termwise.forms.surfaces import refuse_one_sided
 from termwise.forms.tensor import as_tensor, real_parts
 from termwise.forms.trace import Evaluator, Trace, is_complex
-from termwise.forms.weak import Traced, WeakForm
+from termwise.forms.weak import WeakForm
 
 if TYPE_CHECKING:
     from termwise.forms.term import Term
 
 MODES = ("eval", "el_eval", "el_avg", "qp", "weak")
 _QUANTITIES = {"val": lambda u: u, "grad": lambda u: grad(u).T, "div": div, "cauchy_strain": strain}
-
-
-class _Output(Traced):
-    def __init__(self, term: Term, mode: str, term_mode: str | int | None) -> None:
-        super().__init__([term])
-        result = call_term(self.trace, term, Call(mode, term_mode))
-        if self.trace.uses(real_parts(result)[0], "test"):
-            modes = f", or one of the term modes {list(term.term_modes)}" if term.term_modes else ""
-            raise TermError(
-                f"{term!r} has a test variable, so it has no value in mode {mode!r}. Use mode "
-                f"'weak'{modes}, or known fields only if the term takes them."
-            )
-        self.result, self.sizes = Evaluator(self.trace, result), Evaluator(self.trace, as_tensor(1))
 
 
 def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) -> Any:
@@ -55,6 +43,7 @@ def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) 
         raise TermError(f"diff_var has a meaning in mode 'weak' only, not in {mode!r}.")
     for material in term.materials:
         material.renew()
+    term.renew()
     term.bind()
     if mode == "weak":
         return _element_arrays(term, getattr(diff_var, "name", diff_var), term_mode)
@@ -70,12 +59,19 @@ def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) 
 
 
 def _traced(term: Term, mode: str, term_mode: str | int | None) -> NDArray[Any]:
-    key = mode if term.told_of_unknown else "output", term_mode
-    output = term.cached(key, lambda: _Output(term, mode, term_mode))
-    values = output.result.values() if mode == "qp" else output.result.integrals()[:, None]
+    trace = Trace(term.measure)
+    result = call_term(trace, term, Call(mode, term_mode))
+    if trace.uses(real_parts(result)[0], "test"):
+        modes = f", or one of the term modes {list(term.term_modes)}" if term.term_modes else ""
+        raise TermError(
+            f"{term!r} has a test variable, so it has no value in mode {mode!r}. Use mode "
+            f"'weak'{modes}, or known fields only if the term takes them."
+        )
+    evaluator = Evaluator(trace, result)
+    values = evaluator.values() if mode == "qp" else evaluator.integrals()[:, None]
     per_cell = term.per_cell_of(term_mode)
     if mode != "qp" and (per_cell == "mean" or (mode == "el_avg" and per_cell is None)):
-        values /= output.sizes.integrals().reshape(-1, *[1] * (values.ndim - 1))
+        values /= Evaluator(trace, as_tensor(1)).integrals().reshape(-1, *[1] * (values.ndim - 1))
     if term.keeps_axes:
         return values if mode == "qp" else values[:, 0]
     return values.reshape(values.shape + (1,) * (4 - values.ndim))
@@ -87,6 +83,7 @@ def values_at_points(term: Term, argument: VariableArgument, quantity: str) -> N
         raise TermError(f"get() has no quantity {quantity!r}; it has {', '.join(_QUANTITIES)}.")
     with Trace(term.measure).active() as trace:
         tensor = _QUANTITIES[quantity](variable_tensor(trace, argument, "known"))
+    refuse_one_sided(trace, real_parts(tensor)[0], term.name)
     values = Evaluator(trace, tensor).values()
     return values.reshape(values.shape + (1,) * (4 - values.ndim))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from termwise.assembly.inputs import PER_POINT
 from termwise.assembly.program import Check
 from termwise.errors import TermError
 from termwise.forms import scalars
+from termwise.forms.surfaces import refuse_one_sided
 from termwise.forms.tensor import Tensor, as_tensor, from_parts, real_parts
 from termwise.forms.trace import ArraySource, Evaluator, current_trace, is_complex, level_of
 
@@ -66,7 +68,7 @@ def callback(
         if not callable(called):
             raise TermError(f"A function is needed, not {called!r:.60}.")
     trace, tensors = current_trace(), [as_tensor(arg) for arg in args]
-    evaluators = [Evaluator(trace, tensor) for tensor in tensors]
+    evaluators = [Evaluator(weakref.proxy(trace), tensor) for tensor in tensors]  # It owns them.
     in_pairs = any(real_parts(tensor)[1] for tensor in tensors)
     name = getattr(function, "__name__", "a function")
 
@@ -86,7 +88,14 @@ def callback(
             "derivative=..., or make the arguments frozen()."
         )
 
+    def no_second_derivative() -> Any:
+        raise TermError(
+            f"A second derivative of {name} is needed, as for the tangent of an energy, and "
+            "callback() has only a first one. Write the law by its stress or its flux."
+        )
+
     operands = [part for tensor in tensors for part in real_parts(tensor, in_pairs)[0]]
+    refuse_one_sided(trace, operands, f"an argument of {name}")
     trace.called_with += operands
     values = real_parts(result_of(function, shape), in_pairs)[0]
     if derivative is None:
@@ -107,6 +116,6 @@ def callback(
         rows += [real, [x for a, b in pairs for x in (b, a)]] if in_pairs else [real]
     nodes = []
     for value, row in zip(values, rows, strict=True):
-        partials = [with_partials(entry, operands, no_derivative, None) for entry in row]
+        partials = [with_partials(entry, operands, no_second_derivative, None) for entry in row]
         nodes.append(with_partials(value, operands, partials.copy, tuple(map(fingerprint_of, row))))
     return from_parts(nodes, in_pairs, shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from termwise.errors import TermError
 from termwise.forms.arguments import VariableArgument
 from termwise.forms.nodes import NodeMeasure, tabulate
+from termwise.forms.surfaces import is_inner, side_error
 
 Floats = NDArray[np.float64]
 
@@ -26,9 +28,21 @@ def functions_on(side: Any, found: Any, facet_only: bool) -> NDArray[np.intp]:
     on_facet = np.abs((nodes - corners[0]) @ side.normal) < 1e-12
     if not on_facet.any() or np.abs(found.table[:, 0, ~on_facet]).max(initial=0) > 1e-12:
         return every
-    at_corner = np.abs(nodes[:, None] - corners).max(axis=2) < 1e-12
-    rank = np.where(at_corner.any(axis=1), at_corner.argmax(axis=1), len(corners))
-    return every[on_facet][np.argsort(rank[on_facet], kind="stable")]
+    ranks = [_rank(node, corners) for node in nodes[on_facet]]
+    return every[on_facet][sorted(range(len(ranks)), key=ranks.__getitem__)]
+
+
+def _rank(node: Floats, corners: Floats) -> tuple[float, ...]:
+    """Order nodes alike on all facets: the corners, then along each edge in turn, then the rest."""
+    for number, corner in enumerate(corners):
+        if np.abs(node - corner).max() < 1e-12:
+            return 0, number
+    for number, (start, end) in enumerate(zip(corners, np.roll(corners, -1, 0), strict=True)):
+        along = (node - start) @ (end - start) / ((end - start) @ (end - start))
+        if np.abs(start + along * (end - start) - node).max() < 1e-12:
+            return 1, number, along
+    axes = corners[[1, -1]] - corners[0]
+    return 2, *np.linalg.lstsq(axes.T, node - corners[0], rcond=None)[0].round(9)
 
 
 class Batch:
@@ -80,7 +94,9 @@ class Batch:
         """Return a variable's mapping on the mesh as it is now."""
         key, version = (id(argument.field), argument.side), self.measure.region.domain.version
         if key not in self._mappings or self._mappings[key].version != version:
-            self._mappings[key] = FieldMapping(self, argument, version)
+            bare = copy.copy(self)  # One that does not hold the mapping in turn.
+            bare._mappings = {}
+            self._mappings[key] = FieldMapping(bare, argument, version)
         return self._mappings[key]
 
 
@@ -97,16 +113,24 @@ class FieldMapping:
         self.nodes = batch.nodes(argument)
         self.n_el, self.n_ep = self.nodes.shape
         self.n_qp, self.dim = batch.measure.n_qp, batch.measure.region.domain.mesh.dim
+        field = argument.field
+        if not (field.is_continuous or field.is_constant or field.region.kind == "facet"):
+            self._needs_side("a discontinuous field")
+
+    def _needs_side(self, what: str) -> None:
+        if is_inner(self._batch.measure):
+            raise side_error(self._batch.measure.region, f"a term uses {what}")
 
     @cached_property
     def bf(self) -> Floats:
         """The basis functions, (n_el or 1, n_qp, 1, n_ep)."""
         values = self._batch.collect(self._argument, lambda _, x, kept: x.table[None, :, :1, kept])
-        return values[:1].copy() if (values == values[0]).all() else values
+        return values[:1].copy() if np.abs(values - values[0]).max() < 1e-12 else values
 
     @cached_property
     def bfg(self) -> Floats:
         """Their gradients, (n_el, n_qp, dim, n_ep)."""
+        self._needs_side("the gradients of the basis")
 
         def gradients(side: Any, found: Any, kept: Any) -> Floats:
             if side.points is None or len(kept) < found.table.shape[2] or found.tangential:
@@ -133,6 +157,7 @@ class FieldMapping:
     @cached_property
     def normal(self) -> Floats | None:
         """The outward unit normals of facets, (n_el, n_qp, dim, 1); None on cells."""
+        self._needs_side("the normal")
         normals = self._geometry[1]
         return None if normals is None else self._batch.take(normals)[..., None]
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from termwise.assembly.graph import fingerprint_of, freeze, with_partials
+from termwise.assembly.graph import freeze, with_partials
 from termwise.errors import TermError
 from termwise.forms import scalars
 from termwise.forms.algebra import outer, pad, square, sym, to_voigt
@@ -19,10 +20,15 @@ from termwise.forms.trace import current_trace
 #: Nearer than this, relative to the matrix, a divided difference gives way to a mean of slopes.
 #: Both are then good to about 1e-10.
 _CLOSE = 1e-5
+_WHAT = "A function of eigenvalues"
 
 
 class _Spectrum:
-    """Eigenpairs as constants, to which the rules of differentiation are attached by hand."""
+    """Eigenpairs as constants, about which a function of the matrix is expanded.
+
+    The expansion is in the matrix's `change`, which is zero but has a derivative. Its coefficients
+    are ordinary expressions, so the function of the eigenvalues may depend on fields too.
+    """
 
     def __init__(self, matrix: Any, what: str) -> None:
         matrix, graph = sym(square(matrix, what)), current_trace().graph
@@ -38,35 +44,32 @@ class _Spectrum:
     def slopes(self, values: list[Tensor]) -> list[Tensor]:
         return [diff(f, x) for f, x in zip(values, self.values, strict=True)]
 
-    def attach(self, value: Any, partials: Callable[[], Any], tag: str) -> Any:
-        value = scalars.real_only(value, "A function of eigenvalues")
-        return with_partials(value, self.entries, partials, (tag, fingerprint_of(value)))
+    def mode(self, a: int, b: int) -> Tensor:
+        return sym(outer(self.vectors[a], self.vectors[b]))
 
-    def matrix(self, values: list[Tensor]) -> Tensor:
-        """Return the matrix with these eigenvalues; its derivative is Daleckii and Krein's."""
-        vectors, slopes = self.vectors, self.slopes(values)
-        size = sum(abs(x) for x in self.values)
-        weights = {}
-        for a in range(self.dim):
-            for b in range(a + 1):
-                weight = (slopes[a] + slopes[b]) / 2
-                if a != b:
-                    gap = self.values[a] - self.values[b]
-                    weight = 2 * where(
-                        abs(gap) > _CLOSE * size, (values[a] - values[b]) / gap, weight
-                    )
-                weights[a, b] = Tensor(self.attach(weight.entries.item(), _no_more, "weight"))
-        modes = {(a, b): sym(outer(vectors[a], vectors[b])) for a, b in weights}
-        result = sum(values[a] * modes[a, a] for a in range(self.dim))
-        entries = np.empty((self.dim, self.dim), dtype=object)
-        for index in np.ndindex(entries.shape):
+    def change(self, a: int, b: int) -> Tensor:
+        """Return the entry (a, b) of the matrix's change, in the axes of the eigenvectors."""
+        partials: list[Any] = list(self.mode(a, b).entries.flat)
+        return Tensor(with_partials(0.0, self.entries, partials.copy, ("change", a, b)))
 
-            def partials(index: Any = index) -> list[Any]:
-                total = sum(weights[key] * mode[index] * mode for key, mode in modes.items())
-                return list(as_tensor(total).entries.flat)
+    def remainder(self, order: int) -> Tensor:
+        """Return a zero with so many derivatives, past which the expansion does not hold."""
 
-            entries[index] = self.attach(as_tensor(result).entries[index], partials, "matrix")
-        return Tensor(entries)
+        def partials() -> list[Any]:
+            return [self.remainder(order - 1).entries.item()] * len(self.entries)
+
+        rule = partials if order else _no_more
+        return Tensor(with_partials(0.0, self.entries, rule, ("remainder", order)))
+
+    def weights(self, values: list[Tensor]) -> dict[tuple[int, int], Tensor]:
+        """Return Daleckii and Krein's divided differences, doubled off the diagonal."""
+        values = [as_tensor(scalars.real_only(x.entries.item(), _WHAT)) for x in values]
+        slopes, size = self.slopes(values), sum(abs(x) for x in self.values)
+        weights = {(a, a): slopes[a] for a in range(self.dim)}
+        for b, a in combinations(range(self.dim), 2):
+            gap, mean = self.values[a] - self.values[b], (slopes[a] + slopes[b]) / 2
+            weights[a, b] = 2 * where(abs(gap) > _CLOSE * size, (values[a] - values[b]) / gap, mean)
+        return weights
 
 
 def _no_more() -> Any:
@@ -79,12 +82,19 @@ def _no_more() -> Any:
 def spectral_map(matrix: Any, function: Callable[[Tensor], Any]) -> Tensor:
     """Apply a function to the eigenvalues of a symmetric matrix, as in ``spectral_map(C, log)``."""
     spectrum = _Spectrum(matrix, "spectral_map")
-    return spectrum.matrix([as_tensor(function(x)) for x in spectrum.values])
+    values = [as_tensor(function(x)) for x in spectrum.values]
+    terms = [value * spectrum.mode(a, a) for a, value in enumerate(values)]
+    weights = spectrum.weights(values).items()
+    terms += [weight * spectrum.change(*pair) * spectrum.mode(*pair) for pair, weight in weights]
+    return sum(terms, spectrum.remainder(1))
 
 
 def spectral_sum(matrix: Any, function: Callable[[Tensor], Any]) -> Tensor:
     """Sum a function over the eigenvalues of a symmetric matrix; it has two derivatives."""
     spectrum = _Spectrum(matrix, "spectral_sum")
     values = [as_tensor(function(x)) for x in spectrum.values]
-    slope = list(spectrum.matrix(spectrum.slopes(values)).entries.flat)
-    return Tensor(spectrum.attach(as_tensor(sum(values)).entries.item(), slope.copy, "sum"))
+    slopes = spectrum.slopes(values)
+    terms = [*values, *(slope * spectrum.change(a, a) for a, slope in enumerate(slopes))]
+    weights = spectrum.weights(slopes).items()
+    terms += [weight / 2 * spectrum.change(*pair) ** 2 for pair, weight in weights]
+    return sum(terms, spectrum.remainder(2))

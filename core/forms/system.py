@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ from termwise.assembly.sparsity import Coupling, Sparsity
 from termwise.errors import EquationError, TermError, suggest
 from termwise.fem import memory
 from termwise.fem.threads import on_own_threads
-from termwise.forms.arguments import Coefficient, Same, VariableArgument
+from termwise.forms.arguments import Coefficient, VariableArgument
 from termwise.forms.arrays import Contribution, array_slots, contributions, numpy_arguments
 from termwise.forms.elsewhere import TWO_SIDED
 from termwise.forms.nodes import tabulate
 from termwise.forms.term import Term
 from termwise.forms.trace import is_complex
 from termwise.forms.weak import WeakForm
+from termwise.links import Same
 
 Select = Callable[[Term], bool] | None
 TermMode = str | int | None
@@ -33,6 +35,9 @@ class WeakSystem:
 
     A test variable's rows are those of its unknown. No boundary conditions are applied. In all
     methods, ``select`` picks some of the terms, and a term mode applies to those that have it.
+
+    An integrand may read any Python value, so it is traced again at each call; if its graph has
+    not changed, its tape is found ready. Within `holding`, it is traced once until `renew`.
     """
 
     def __init__(
@@ -46,8 +51,28 @@ class WeakSystem:
         self._first = np.cumsum([0, *(nodes * width for nodes, width in self._sizes)]).tolist()
         self._forms: dict[Hashable, WeakForm] = {}
         self._pattern: tuple[list[Any], Sparsity] | None = None
+        self._hold: object = None
+        self._current: set[Hashable] = set()
+        companions = {term.identity: term.state_name for term in self.terms}
         for term in self.terms:
             self._check(term)
+            term.companions = companions
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Keep the traces for a block in which no code of the user's changes what they read."""
+        outer, self._hold = self._hold, self._hold or object()
+        self.renew()
+        try:
+            yield
+        finally:
+            self._hold = outer
+
+    def renew(self) -> None:
+        """Have the terms traced again when they are next needed."""
+        self._current.clear()
+        for term in self.terms:
+            term.renew()
 
     def _check(self, term: Term) -> None:
         test = term.virtual
@@ -68,6 +93,8 @@ class WeakSystem:
         self, term_mode: TermMode, select: Select, for_matrix: bool, by: str | None = None
     ) -> tuple[list[WeakForm], list[tuple[Term, TermMode]]]:
         """Bind the terms; return a form for each measure, and the terms that fill arrays."""
+        if self._hold is None:
+            self.renew()
         terms = [term for term in self.terms if select is None or select(term)]
         if terms and not any(term.has_mode(term_mode) for term in terms):
             raise TermError(f"None of the terms has the term mode {term_mode!r}.")
@@ -85,9 +112,11 @@ class WeakSystem:
         for members in groups.values():
             told = for_matrix and any(term.told_of_unknown for term in members)
             key = tuple(members), term_mode, told, by
-            if key not in self._forms or not self._forms[key].is_current():
-                form = WeakForm(members, term_mode, is_complex(self), told, by)
+            form = self._forms.get(key)
+            if form is None or key not in self._current or not form.fits_arguments():
+                form = WeakForm(members, term_mode, is_complex(self), told, by, form)
                 self._refuse_complex(form.is_complex, members)
+                self._current.add(key)
                 self._forms[key] = form
             forms.append(self._forms[key])
         return forms, others
@@ -133,6 +162,10 @@ class WeakSystem:
             for item in contributions(term, own_mode):
                 self._add_arrays(term, item, self._part(out, term.virtual))
         return out
+
+    def next_states(self) -> list[tuple[Term, dict[str, NDArray[Any]]]]:
+        """Return each term that updates a state at points, with the values that it would get."""
+        return [item for form in self._split(None, None, False)[0] for item in form.next_states()]
 
     def ask(self, method: str, options: Callable[[Term], dict[str, Any]]) -> list[Any]:
         """Call a method of each term that has it, with the term's arguments and more options."""
@@ -240,12 +273,12 @@ class WeakSystem:
         """Yield what the tangent is computed from: values, or None for anything unforeseeable."""
         forms, others = self._split(None, None, True)
         for term, _ in others:
-            yield term.signature if term.is_linear else None
+            yield (term.signature, self._hold or object()) if term.is_linear else None
             yield from (x.array for x in term.binding.values if isinstance(x, Coefficient))
             yield from (x.inverse_step() for x in term.unknowns if x.ref.derivative)
         for form in forms:
             trace = form.trace
-            yield None if trace.volatile else tuple(term.signature for term in form.terms)
+            yield None if trace.volatile else form.fingerprint
             for _, _, program in form.matrices(self._numbers):
                 for slot in program.tape.arrays:
                     yield None if trace.sources[slot].computed else trace.sources[slot].get()
@@ -265,6 +298,17 @@ class WeakSystem:
         if any(form.hides_unknowns() for form in forms):
             return False
         return all(value is not None for value in self._tangent_inputs())
+
+    def reads_history(self) -> bool:
+        """Tell whether the residual depends on the values of an earlier step."""
+        forms, others = self._split(None, None, False)
+        refs = [argument.ref for term, _ in others for argument in term.arguments]
+        steps = [slot.step for form in forms for slot in form.trace.fields]
+        return any(steps) or any(ref.step or ref.derivative for ref in refs)
+
+    def fingerprint(self) -> Hashable:
+        """Return something that is equal for as long as the integrands' graphs are."""
+        return tuple(form.fingerprint for form in self._split(None, None, False)[0])
 
     def matrix_token(self) -> Hashable:
         """Return something that is equal for as long as the tangent is; None if it may vary."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 import cmath
 import copy
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, TypeVar
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
 
 from termwise.errors import TermError
 from termwise.fem.measure import get_measure
@@ -15,6 +17,7 @@ from termwise.forms.arguments import (
     Argument,
     Binding,
     MaterialArgument,
+    ObjectArgument,
     VariableArgument,
     is_variable,
     make_argument,
@@ -23,14 +26,11 @@ from termwise.forms.authoring import Authoring
 from termwise.forms.elsewhere import TWO_SIDED
 from termwise.forms.mapping import Batch
 from termwise.forms.nodes import NodeMeasure
-from termwise.forms.snapshots import TermWatch
 from termwise.forms.sums import Summable
+from termwise.forms.surfaces import side_error
 from termwise.forms.syntax import ArgumentRef, TermCall, parse_call
-from termwise.forms.weak import Traced
 from termwise.registry import find_term, register_term
 from termwise.registry.calls import ArgumentInfo, CallMatch, check_geometry, match_call
-
-T = TypeVar("T", bound=Traced)
 
 
 class Term(Authoring, Summable):
@@ -81,24 +81,25 @@ class Term(Authoring, Summable):
         if not hasattr(region, "domain"):
             raise TermError(f"{name} needs a region, not {region!r:.60}.")
         if integral is None:
-            integral = 2 * max((x.field.approx_order for x in self._variables), default=1)
+            order = 2 * max((x.field.approx_order for x in self._variables), default=1)
+            integral = Integral("i", order=order, positive=True)
         self.integral = integral if hasattr(integral, "get_qp") else Integral("i", order=integral)
+        #: Stands for this call, and for its multiples, as the owner of a state at points.
+        self.identity = object()
+        #: The ``state_name`` of each call that it is summed with, by identity.
+        self.companions: Mapping[object, str | None] = {}
+        self.check_definition()
         self._matches: dict[Hashable, CallMatch] = {}
         self._place = region, self.integral
-        self._forget()
+        self._binding: Binding | None = None
+        self._batches: tuple[Any, list[Batch]] | None = None
+        self._measure: Any = None
         self._match = self._fit([self._blank(argument) for argument in self.arguments])
         self.mode = self._match.mode
         self._check_places()
         self._fit([argument.fetch(self, True) for argument in self.arguments])
         if hasattr(self, "set_arg_types"):
             self.set_arg_types()
-
-    def _forget(self) -> None:
-        self._binding: Binding | None = None
-        self._traced: dict[Hashable, Any] = {}
-        self._batches: tuple[Any, list[Batch]] | None = None
-        self._measure: Any = None
-        self._watch = TermWatch(self)
 
     @classmethod
     def new(cls, text: str, /, integral: Any = None, region: Any = None, **objects: Any) -> Term:
@@ -178,7 +179,11 @@ class Term(Authoring, Summable):
             else:
                 mirror = region.mirror(traces[0]) if traces else None
                 kind = kind if kind in TWO_SIDED else region.kind
-                self._measure = get_measure(region, self.integral, kind, mirror)
+                if traces and kind == "facet" and region.has_inner_facets:
+                    raise side_error(region, f"{self.name} takes tr() from the other side")
+                covered = dict.fromkeys(x.field.region for x in self._variables)
+                within = tuple(item for item in covered if item.kind == "cell")
+                self._measure = get_measure(region, self.integral, kind, mirror, once_in=within)
                 for argument in self._variables:
                     argument.field.keep(self._measure)
         return self._measure
@@ -223,7 +228,12 @@ class Term(Authoring, Summable):
         """Fetch the present values of the materials, and check them."""
         infos = [argument.fetch(self, False) for argument in self.arguments]
         self._binding = Binding(self._fit(infos), infos, self._binding)
-        self._changes = self._watch.changes(self) if self.is_traced(None) or self._outputs else ()
+
+    def renew(self) -> None:
+        """Have the functions that stand for materials called anew."""
+        for argument in self.arguments:
+            if isinstance(argument, ObjectArgument):
+                argument.is_stale = True
 
     @property
     def binding(self) -> Binding:
@@ -235,8 +245,8 @@ class Term(Authoring, Summable):
 
     @property
     def signature(self) -> Hashable:
-        """Stays the same while the graph that the term would build does."""
-        return self.sign, self.binding.signature, self._changes
+        """Stays the same while the factor and the structure of the arguments do."""
+        return self.sign, self.binding.signature
 
     @property
     def batches(self) -> list[Batch]:
@@ -245,12 +255,6 @@ class Term(Authoring, Summable):
             facet_only = self._match.integration == "facet"
             self._batches = self.measure, Batch.split(self.measure, self._variables, facet_only)
         return self._batches[1]
-
-    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Return what was traced under a key, or trace it again if it no longer holds."""
-        if key not in self._traced or not self._traced[key].is_current():
-            self._traced[key] = build()
-        return self._traced[key]
 
     def setup(self) -> None:
         """Do nothing: a term is ready when it is made."""
@@ -273,14 +277,35 @@ class Term(Authoring, Summable):
         """Return a copy times a number."""
         if not cmath.isfinite(factor):
             raise TermError(f"{self!r} cannot be multiplied by {factor}.")
-        other = copy.copy(self)
+        other = self._copy()
         other.sign = self.sign * factor
-        other._forget()
+        return other
+
+    def with_variables(self, change: Callable[[Any], Any]) -> Term:
+        """Return a copy of the call in which each variable ``u`` is ``change(u)``."""
+        other = self._copy()
+        other.arguments = [
+            replace(x, variable=change(x.variable)) if isinstance(x, VariableArgument) else x
+            for x in self.arguments
+        ]
+        other._variables = [x for x in other.arguments if isinstance(x, VariableArgument)]
+        other.call = None
+        for name in self._definitions:  # These are watched while the term is traced.
+            if isinstance(vars(other).get(name), partial):
+                delattr(other, name)
+        return other
+
+    def _copy(self) -> Term:
+        other = copy.copy(self)
         other._measure = self._measure
         for name, value in vars(self).items():
             if getattr(value, "__self__", None) is self:
                 setattr(other, name, value.__func__.__get__(other))
         return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is worked out again on use."""
+        return vars(self) | {"_binding": None, "_batches": None, "_measure": None}
 
     def __iter__(self) -> Iterator[Term]:
         yield self

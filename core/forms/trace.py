@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import weakref
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -82,6 +84,8 @@ class Trace:
         self.not_analytic = 0
         #: The arguments of all callbacks.
         self.called_with: list[Any] = []
+        #: How often the present term has called ``variable`` on each value.
+        self.times_marked: Counter[Hashable] = Counter()
         self._slots: dict[Hashable, int] = {}
         self._arrays: dict[int, NDArray[np.float64]] = {}
 
@@ -194,15 +198,19 @@ class Trace:
 
     def kernels(self, roots: list[Any]) -> list[Kernel]:
         """Bind real scalars, and the checks made so far, to the patches of the measure."""
+        return kernels_of(self.expression(roots), self.measure)
+
+    def expression(self, roots: list[Any]) -> Expression:
+        """Return real scalars with the checks made so far; they need the trace to live."""
         checks = list({check.condition: check for check in self.checks}.values())
-        return kernels_of(Expression(self.graph, roots, checks, self), self.measure)
+        return Expression(self.graph, roots, checks, weakref.proxy(self))
 
 
 class Evaluator:
     """Computes a tensor of a trace, as it was when this was made, at points or over entities."""
 
     def __init__(self, trace: Trace, tensor: Tensor) -> None:
-        self.measure, self.shape = trace.measure, tensor.shape
+        self._trace, self.measure, self.shape = trace, trace.measure, tensor.shape
         self._roots, self._complex = real_parts(tensor)
         if trace.uses(self._roots, "test"):
             raise TermError("A test function has no values, so this cannot be evaluated.")

@@ -1,43 +1,29 @@
-"""The sum of the integrands on one measure, traced once and run as often as is asked."""
+"""The sum of the integrands on one measure, traced and bound to its kernels."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import NDArray
+
 from termwise.assembly.derivatives import directional
-from termwise.assembly.graph import in_order, inputs_of, mask_of
+from termwise.assembly.graph import fingerprint_of, in_order, inputs_of, mask_of
 from termwise.assembly.inputs import FieldInput, Space
-from termwise.assembly.kernel import Kernel
+from termwise.assembly.kernel import Kernel, kernels_of
 from termwise.assembly.program import Program, Request
 from termwise.errors import TermError
 from termwise.forms.calling import Call, call_term
 from termwise.forms.scalars import parts
 from termwise.forms.tensor import Tensor, as_tensor, real_parts
-from termwise.forms.trace import Trace
+from termwise.forms.trace import Evaluator, Trace
+from termwise.links import Same
 
 if TYPE_CHECKING:
     from termwise.forms.term import Term
 
 
-class Traced:
-    """Something that was traced from terms, and holds until their arguments change in kind."""
-
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self.terms = list(terms)
-        self.trace = Trace(terms[0].measure)
-        self._signature = self._current_signature()
-
-    def _current_signature(self) -> Hashable:
-        return tuple((term.signature, term.measure) for term in self.terms)
-
-    def is_current(self) -> bool:
-        """Whether it still holds for the terms as they are bound now; arrays are fetched anew."""
-        self.trace.refresh()
-        return not self.trace.volatile and self._signature == self._current_signature()
-
-
-class WeakForm(Traced):
+class WeakForm:
     """Terms with test functions that share a measure, and so a graph and a pass over the cells.
 
     Args:
@@ -46,6 +32,10 @@ class WeakForm(Traced):
         is_complex: whether results are complex whatever the terms are.
         for_matrix: whether it is for a tangent, which einsum terms are told of.
         by: a material parameter to differentiate by.
+        earlier: the last form of these terms, whose kernels serve if the graph is the same.
+
+    Attributes:
+        fingerprint: is equal for forms that compute the same from their inputs.
     """
 
     def __init__(
@@ -55,8 +45,11 @@ class WeakForm(Traced):
         is_complex: bool,
         for_matrix: bool = False,
         by: str | None = None,
+        earlier: WeakForm | None = None,
     ) -> None:
-        super().__init__(terms)
+        self.terms, self.trace = list(terms), Trace(terms[0].measure)
+        self._signature = self._current_signature()
+        self._updates: list[tuple[Term, dict[str, Tensor]]] = []
         total = as_tensor(0.0)
         self._by_inputs: dict[Any, Tensor] = {}
         for term in terms:
@@ -67,9 +60,32 @@ class WeakForm(Traced):
                 call = Call("weak", term_mode if term.has_mode(term_mode) else None, name, by)
                 total = total + call_term(self.trace, term, call)
                 self._by_inputs.update({parts(x.entries.flat[0])[0]: x for x in call.by_inputs})
+                self._updates += [(term, call.updates)] if call.updates else []
         self._roots, self.is_complex = real_parts(total, is_complex)
-        self.kernels = self.trace.kernels(self._roots)
+        expression = self.trace.expression(self._roots)
+        scalars = [*self._roots, *(check.condition for check in expression.checks)]
+        slots = tuple((Same(variable), step, role) for variable, step, role in self.trace.fields)
+        self.fingerprint = self.trace.measure, slots, tuple(map(fingerprint_of, scalars))
         self.tests, self.trials = self._spaces("test"), self._spaces("unknown")
+        if earlier is None or earlier.fingerprint != self.fingerprint:
+            self.kernels = kernels_of(expression, self.trace.measure)
+        else:
+            self.kernels = earlier.kernels
+            for kernel in self.kernels:
+                kernel.expression = expression
+
+    def _current_signature(self) -> Hashable:
+        return tuple((term.signature, term.measure) for term in self.terms)
+
+    def fits_arguments(self) -> bool:
+        """Whether it still holds for the terms as they are bound now; arrays are fetched anew."""
+        self.trace.refresh()
+        return not self.trace.volatile and self._signature == self._current_signature()
+
+    def next_states(self) -> Iterator[tuple[Term, dict[str, NDArray[Any]]]]:
+        """Yield each term that updates a state, with the new values by name."""
+        for term, updates in self._updates:
+            yield term, {name: Evaluator(self.trace, x).values() for name, x in updates.items()}
 
     def _spaces(self, role: str) -> list[Space]:
         keys: list[FieldInput] = [node.data for node in self.trace.inputs(role)]

@@ -24,9 +24,10 @@ from termwise.problem.matching import (
     match_z_plane,
 )
 from termwise.problem.materials import Material, Materials
-from termwise.problem.problem import Problem, run_problem
+from termwise.problem.problem import Problem
 from termwise.problem.results import project, von_mises
 from termwise.problem.state import Variables
+from termwise.problem.sweeps import run_problem
 from termwise.problem.transient import step_functions
 from termwise.problem.variables import FieldVariable, point_rows
 

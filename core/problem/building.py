@@ -192,7 +192,7 @@ def default_integral(fields: Iterable[Any]) -> Integral:
     orders = [1]
     for field in fields:
         orders += [field.approx_order, *(piece.basis.degree for piece in field.pieces)]
-    return Integral("i", order=2 * max(orders))
+    return Integral("i", order=2 * max(orders), positive=True)
 
 
 def build_equation(

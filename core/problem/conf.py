@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -12,8 +13,9 @@ from typing import Any, Self
 
 from termwise import registry
 from termwise.errors import ProblemError
+from termwise.fem.files.inputs import Inputs, watch_open
 from termwise.problem.containers import Record, unknown_name
-from termwise.problem.keywords import ITEMS, check_keywords, check_options, normalize
+from termwise.problem.keywords import ITEMS, KEYWORDS, check_keywords, check_options, normalize
 from termwise.problem.loading import execute, file_context, parse_definitions, read_source
 
 DefineArgs = Mapping[str, Any] | Sequence[Any] | str | None
@@ -29,6 +31,8 @@ class ProblemConf(Record):
     #: The problem file, if there is one, and the module that running it has made.
     path: Path | None = None
     funmod: ModuleType | None = None
+    #: The files that running it has read.
+    files_read: frozenset[str] = frozenset()
 
     @classmethod
     def from_file(
@@ -45,8 +49,11 @@ class ProblemConf(Record):
             override: keywords that replace those of the file; dicts are merged.
         """
         path = Path(filename)
-        with file_context(path):
-            return cls.from_module(execute(path), define_args, override)
+        watch_open()
+        with file_context(path), Inputs().active() as inputs:
+            conf = cls.from_module(execute(path), define_args, override)
+        conf.files_read = frozenset(inputs.paths)
+        return conf
 
     @classmethod
     def from_module(
@@ -134,9 +141,24 @@ class ProblemConf(Record):
             raise ProblemError(unknown_name("function", name, table))
         return found
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Copy the keywords' dicts and records; the file's own objects are shared."""
+        other = copy.copy(self)
+        vars(other).update({key: _copy_entries(self[key]) for key in KEYWORDS if key in self})
+        return other
+
     def __repr__(self) -> str:
         counts = [f"{len(self[key])} {key}" for key in (*ITEMS, "equations") if self.get(key)]
         return f"<ProblemConf{f' of {self.path.name}' if self.path else ''}: {', '.join(counts)}>"
+
+
+def _copy_entries(value: Any) -> Any:
+    if not isinstance(value, dict | Record):
+        return value
+    other = copy.copy(value)
+    for key in value:
+        other[key] = _copy_entries(value[key])
+    return other
 
 
 def _call_define(define: Callable[..., Any], arguments: Any) -> Mapping[str, Any]:

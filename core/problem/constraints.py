@@ -7,6 +7,7 @@ into the map; chains, overlaps and repeated rows need no special care.
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +68,12 @@ class Constraints:
             and (mine is None or (mine != theirs).nnz == 0)
         ):
             self.token = previous.token
+
+    def detached(self) -> Constraints:
+        """Return the same map, with no reference to conditions or matrices."""
+        other = copy.copy(self)
+        other.token, other.signature = _Cache(), None
+        return other
 
     def expand(self, reduced: np.ndarray, homogeneous: bool = False) -> np.ndarray:
         """Return the full vector; with ``homogeneous``, as if all prescribed values were zero."""

@@ -11,7 +11,7 @@ import numpy as np
 from termwise.errors import EquationError, ProblemError
 from termwise.fem.files import atomic_path
 from termwise.problem.blocks import describe_rows
-from termwise.problem.containers import Record
+from termwise.problem.solution import Modes
 from termwise.solvers import EigenvalueSolver, make_solver
 
 logger = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 _N_EIGS = 5
 
 
-def _matrices(problem: Any) -> list[Any]:
+def _matrices(problem: Any, state0: Any) -> list[Any]:
     equations = problem.equations
     if set(equations.names) not in ({"lhs"}, {"lhs", "rhs"}):
         raise EquationError(
@@ -27,7 +27,14 @@ def _matrices(problem: Any) -> list[Any]:
             f"This one has {', '.join(map(repr, equations.names))}."
         )
     problem.time_update()
-    problem.get_initial_state()
+    start = problem.starting_values(state0, problem.ts, is_stationary=True)
+    # The conditions are homogeneous, so they say nothing of a state that was reached under others.
+    if state0 is None and not any(u.accepted for u in equations.variables.unknowns):
+        problem.get_initial_state(start)
+    else:
+        equations.variables.set_state(start)
+    equations.motion.is_on = True
+    equations.place()
     problem.update_materials()
     with problem.timings.stage("assembly"):
         matrices = [
@@ -61,29 +68,30 @@ def _save(problem: Any, values: np.ndarray, vectors: np.ndarray | None, hook: An
 
 
 def run_eigenproblem(
-    problem: Any, save_results: bool = True, post_process_hook: Any = None
-) -> Record:
-    """Solve ``lhs x = lambda rhs x`` under homogeneous conditions.
+    problem: Any, state0: Any = None, save_results: bool = True, post_process_hook: Any = None
+) -> Modes:
+    """Solve ``lhs x = lambda rhs x`` under homogeneous conditions, with the tangents at a state.
 
-    Returns:
-        A record of ``eigs``, ascending; ``vecs``, full vectors as columns (None with the option
-        ``eigs_only``); and ``pb``, the problem.
+    Afterwards the problem's variables hold the first mode.
     """
     options, entry = problem.options, problem.get_solver_conf("evps")
     solver = make_solver(entry.kind, entry, context=problem)
     if not isinstance(solver, EigenvalueSolver):
         raise ProblemError(f"The option evps names {entry.kind}, which is no eigenvalue solver.")
-    (lhs, *rhs), variables = _matrices(problem), problem.get_variables()
+    (lhs, *rhs), variables = _matrices(problem, state0), problem.get_variables()
     solver.unknowns = lambda: describe_rows(variables)
     count = options.get("n_eigs", min(_N_EIGS, variables.constraints.n_free))
     values, vectors = solver(lhs, rhs[0] if rhs else None, count)
-    if options.get("eigs_only"):
-        vectors = None
-    else:
-        vectors = vectors if vectors.imag.any() else vectors.real
-        vectors = variables.constraints.expand(vectors, homogeneous=True)
-        vectors = vectors.astype(np.result_type(vectors, variables.dtype))
+    vectors = vectors if vectors.imag.any() else vectors.real
+    vectors = variables.constraints.expand(vectors, homogeneous=True)
+    vectors = vectors.astype(np.result_type(vectors, variables.dtype))
+    problem.equations.motion.is_on = False  # A mode has no size to move the mesh by.
+    if len(values):
+        variables.set_state(
+            vectors[:, 0] if vectors.dtype == variables.dtype else vectors[:, 0].real
+        )
+    vectors = None if options.get("eigs_only") else vectors
     logger.info("Eigenvalues: %s", np.array2string(values, threshold=12))
     if save_results:
-        _save(problem, values, vectors, post_process_hook or problem.get_hook("post_process_hook"))
-    return Record(pb=problem, eigs=values, vecs=vectors)
+        _save(problem, values, vectors, post_process_hook)
+    return Modes(pb=problem, eigs=values, vecs=vectors)

@@ -11,11 +11,13 @@ from scipy import sparse
 from termwise import forms
 from termwise.errors import EquationError
 from termwise.fem.threads import on_own_threads
+from termwise.links import WeakLink
 from termwise.problem.conditions import Condition, build_constraints
 from termwise.problem.containers import NamedList, unknown_name
 from termwise.problem.materials import Material, Materials
 from termwise.problem.motion import MeshMotion
 from termwise.problem.state import Variables
+from termwise.problem.steps import has_steps
 from termwise.problem.variables import FieldVariable
 
 Select = Callable[[Any], bool] | None
@@ -32,7 +34,7 @@ class Equation:
             raise EquationError(
                 f"Equation {name!r} needs terms made by Term.new(), not {terms!r:.80}."
             )
-        self.owner: Equations | None = None
+        self.owner = WeakLink(None)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.terms)
@@ -44,7 +46,7 @@ class Equation:
         self, mode: str = "eval", dw_mode: str = "vector", term_mode: Any = None, **options: Any
     ) -> Any:
         """Evaluate this equation alone; see :meth:`Equations.evaluate`."""
-        owner = self.owner or Equations([self])
+        owner = self.owner() or Equations([self])
         return owner.evaluate(self.name, mode, dw_mode, term_mode, **options)
 
     def __repr__(self) -> str:
@@ -84,7 +86,7 @@ class Equations(NamedList[Equation]):
         if item.name in self:
             raise EquationError(f"Two equations have the name {item.name!r}.")
         super().append(item)
-        item.owner = self
+        item.owner = WeakLink(self)
         self.terms.extend(item.terms)
         if hasattr(self, "variables"):
             self._collect()
@@ -107,10 +109,26 @@ class Equations(NamedList[Equation]):
                     self.materials.append(material)
         self.domain = self.terms[0].region.domain.host
         self.motion = MeshMotion.of_terms(self.terms)
+        #: Whether a residual has been asked for since the last step was accepted.
+        self.is_attempted = False
+        self._drop_system()
+
+    def _drop_system(self) -> None:
         self._system = None
         self._full: sparse.csr_array | None = None
         self._is_fresh = True
         self._kept: tuple[Any, Any, Any] = (None, None, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the traces and matrices, which refer to the terms of the original."""
+        other = object.__new__(Equations)
+        other._drop_system()
+        return vars(self) | vars(other)
+
+    @property
+    def reads_history(self) -> bool:
+        """Whether a term can read the values of an earlier step."""
+        return any(variable.history for variable in self.variables) and self.system.reads_history()
 
     @property
     def system(self) -> Any:
@@ -152,7 +170,7 @@ class Equations(NamedList[Equation]):
                     material.refresh(term)
 
     def advance(self, ts: Any = None) -> None:
-        """Accept the present state as that of a finished time step."""
+        """Move history and state on by a step, in equations that belong to no problem."""
         forms.commit_states(self.variables)
         self.variables.advance(ts)
 
@@ -179,6 +197,7 @@ class Equations(NamedList[Equation]):
     def residual(self, vec: np.ndarray | None = None, select: Select = None) -> np.ndarray:
         """Return the reduced residual at a state, of the terms that ``select`` accepts."""
         self.place(vec)
+        self.is_attempted = True
         return self.variables.constraints.reduce_residual(self.system.residual(select=select))
 
     @on_own_threads
@@ -231,6 +250,7 @@ class Equations(NamedList[Equation]):
         self, state: np.ndarray, names: Sequence[str] | None = None, select_term: Select = None
     ) -> np.ndarray:
         """Return the residual at a full or reduced state, of all equations or the named ones."""
+        self._begin_unclocked_step()
         return self._sized(self.residual(state, self._selector(names, select_term)))
 
     def eval_tangent_matrices(
@@ -241,6 +261,7 @@ class Equations(NamedList[Equation]):
         select_term: Select = None,
     ) -> sparse.csr_array:
         """Assemble the tangent at a state, into ``tangent_matrix`` (``Problem.mtx_a``) if given."""
+        self._begin_unclocked_step()
         self.place(state)
         select = self._selector(names, select_term)
         if tangent_matrix is None:
@@ -248,6 +269,12 @@ class Equations(NamedList[Equation]):
         if self.variables.constraints.is_trivial:
             return self.system.matrix(out=tangent_matrix, select=select)
         return _store(tangent_matrix, self._sized(self._reduced_matrix(None, select)), add=False)
+
+    def _begin_unclocked_step(self) -> None:
+        """With no clock to say so, a user's own iteration begins the step after an accepted one."""
+        for moment in (variable.moment for variable in self.variables):
+            if moment.clock is not None and not has_steps(moment.clock):
+                moment.end()
 
     def _selector(self, names: Sequence[str] | str | None, select: Select) -> Select:
         if names is None:

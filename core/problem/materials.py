@@ -13,10 +13,10 @@ import numpy as np
 from termwise.errors import MaterialError, suggest
 from termwise.fem import memory
 from termwise.forms.arguments import is_one_value
-from termwise.forms.snapshots import Same
+from termwise.links import Same, WeakLink
 from termwise.problem.containers import NamedList, unknown_name
+from termwise.problem.coverage import share_out
 from termwise.problem.functions import as_numbers, call, call_at, plain_arity
-from termwise.problem.pointwise import in_pieces
 
 KINDS = ("time-dependent", "stationary", "user")
 FLAGS = ("special_constant",)
@@ -29,8 +29,6 @@ class _Samples:
     values: dict[str, np.ndarray] = field(default_factory=dict)
     previous: dict[str, np.ndarray] = field(default_factory=dict)
     returned: Mapping[str, Any] | None = None
-    #: The arrays in ``returned`` that no user has, so that they need not be copied.
-    own: list[np.ndarray] = field(default_factory=list)
     stamp: int = -1
     mesh_version: int | None = None
 
@@ -74,10 +72,12 @@ class Material:
         self.function = function
         self.extra_args: dict[str, Any] = {}
         self.values: dict[str, Any] = {}
-        self._specials: dict[str, Any] = {}
+        self.specials: dict[str, Any] = {}
         self._constants: dict[str, np.ndarray] = {}
         self._contents: dict[str, Hashable] = {}
-        self._context: dict[str, Any] = {"ts": None, "equations": None, "problem": None}
+        #: Is shared with the copies that evaluations make.
+        self.identity = object()
+        self.bind(None)
         self._stamp = 0
         self._busy = False
         self.reset()
@@ -89,10 +89,10 @@ class Material:
             if not isinstance(key, str):
                 raise MaterialError(f"Material {self.name!r}: the key {key!r} is not a string.")
             name = key.removeprefix(".")
-            for table in (self.values, self._specials, self._constants):
+            for table in (self.values, self.specials, self._constants):
                 table.pop(name, None)
             if key != name or isinstance(value, str):
-                self._specials[name] = value
+                self.specials[name] = value
             else:
                 self._adopt(name, dict(value) if isinstance(value, Mapping) else value, np.array)
         self._stamp += 1
@@ -111,7 +111,7 @@ class Material:
     def set_function(self, function: Callable[..., Any]) -> None:
         """Take all parameters from ``function`` from now on."""
         self.function = function
-        self.values, self._specials, self._constants = {}, {}, {}
+        self.values, self.specials, self._constants = {}, {}, {}
         self.reset()
 
     def set_extra_args(self, **extra_args: Any) -> None:
@@ -128,16 +128,30 @@ class Material:
     @property
     def is_constant(self) -> bool:
         """Whether no function is behind any parameter."""
-        parts = [
-            part
-            for value in self.values.values()
-            for part in (value.values() if isinstance(value, dict) else [value])
-        ]
-        return self.function is None and not any(map(callable, parts))
+        return self.function is None and not any(map(self.is_computed, self.values))
+
+    def is_computed(self, key: str) -> bool:
+        """Whether a function is behind a parameter."""
+        if key not in self.values:
+            return key not in self.specials
+        value = self.values[key]
+        return any(map(callable, value.values() if isinstance(value, dict) else [value]))
 
     def bind(self, ts: Any, equations: Any = None, problem: Any = None) -> None:
         """Set what the function is called with, and keep the values that it has given."""
-        self._context = {"ts": ts, "equations": equations, "problem": problem}
+        self._ts, self._equations, self._problem = ts, WeakLink(equations), WeakLink(problem)
+
+    @property
+    def context(self) -> dict[str, Any]:
+        """What the function is called with: ``ts``, ``equations`` and ``problem``."""
+        return {"ts": self._ts, "equations": self._equations(), "problem": self._problem()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Give the values of functions by measure in a form that can be copied."""
+        return vars(self) | {"_samples": dict(self._samples)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _samples=WeakKeyDictionary(state["_samples"]))
 
     def time_update(
         self, ts: Any, equations: Any = None, mode: str = "normal", problem: Any = None
@@ -149,7 +163,7 @@ class Material:
 
     def renew(self) -> None:
         """Have time-dependent functions called anew, unless a problem decides when they are."""
-        is_free = self.function is None or self._context["equations"] is None
+        is_free = self.function is None or self._equations() is None
         if is_free and self.kind == "time-dependent" and not (self.is_constant or self._busy):
             self._stamp += 1
 
@@ -160,8 +174,8 @@ class Material:
 
     def get_special(self, key: str) -> Any:
         """Return the special parameter ``key``, or None if there is none of that name."""
-        if key in self._specials:
-            return self._specials[key]
+        if key in self.specials:
+            return self.specials[key]
         if self.function is None or key in self.values or plain_arity(self.function):
             return None
         if self._constant_specials is None:
@@ -191,14 +205,13 @@ class Material:
             raise self._no_such(key, {})
         samples = self._current(measure)
         if key not in samples.values:
-            source, own = self.values.get(key), list[np.ndarray]()
+            source = self.values.get(key)
             if isinstance(source, dict):
                 new = self._by_region(key, source, measure)
             elif source is not None:
-                new = self._call_plain(key, source, measure, own)
+                new = self._call_plain(key, source, measure)
             else:
                 returned = self._returned(samples, measure, term)
-                own = samples.own
                 if key not in returned:
                     raise self._no_such(key, returned)
                 new = self._per_point(
@@ -208,7 +221,7 @@ class Material:
             unchanged = old is not None and old.dtype == new.dtype and np.array_equal(old, new)
             if old is not None and unchanged:
                 new = old
-            elif not any(np.may_share_memory(new, x) for x in own):
+            elif not isinstance(source, dict):
                 new = memory.copy(new)
             samples.values[key] = new
         return samples.values[key]
@@ -218,7 +231,7 @@ class Material:
         version = None if self.is_constant else measure.region.domain.initial_version
         if not self._busy and (samples.stamp != self._stamp or samples.mesh_version != version):
             samples.previous.update(samples.values)
-            samples.values, samples.returned, samples.own = {}, None, []
+            samples.values, samples.returned = {}, None
             samples.stamp, samples.mesh_version = self._stamp, version
         return samples
 
@@ -232,22 +245,14 @@ class Material:
                 )
             self._busy = True
             try:
-                offered = self._offered("qp", term=term)
-                found = in_pieces(self.function, offered.pop("ts"), measure, **offered)
-                if isinstance(found, dict):
-                    samples.returned, samples.own = found, list(found.values())
-                else:
-                    samples.returned = self._ask(_flat_points(measure), "qp", term=term)
+                samples.returned = self._ask(_flat_points(measure), "qp", term=term)
             finally:
                 self._busy = False
         return samples.returned
 
-    def _offered(self, mode: str, **more: Any) -> dict[str, Any]:
-        return {**self._context, **more, **self.extra_args, "mode": mode}
-
     def _ask(self, coors: np.ndarray | None, mode: str, **more: Any) -> Mapping[str, Any]:
         assert self.function is not None
-        offered = self._offered(mode, **more)
+        offered = {**self.context, **more, **self.extra_args, "mode": mode}
         ts = offered.pop("ts")
         if coors is None:
             result = call(self.function, ts, None, **offered)
@@ -261,21 +266,21 @@ class Material:
         return result or {}
 
     def _call_plain(
-        self, key: str, function: Callable[..., Any], measure: Any, own: list[np.ndarray]
+        self, key: str, function: Callable[..., Any], measure: Any, points: Any = None
     ) -> np.ndarray:
-        at = partial(call_at, function, self._context["ts"])
-        found = in_pieces(function, self._context["ts"], measure)
-        if isinstance(found, np.ndarray):
-            own.append(found)
-        else:
-            found = at(_flat_points(measure))
-        return self._per_point(key, found, measure, at)
+        """Call a function with ``points`` (entities, points, dim), by default the measure's."""
+        at = partial(call_at, function, self._ts)
+        found = at(_flat_points(measure) if points is None else points.reshape(-1, points.shape[2]))
+        return self._per_point(key, found, measure, at, points)
 
     def _numbers(self, key: str, value: Any) -> np.ndarray:
         return as_numbers(value, f"Material parameter {self.name}.{key}", MaterialError)
 
-    def _per_point(self, key: str, value: Any, measure: Any, at: Callable[..., Any]) -> np.ndarray:
-        array, n_el, n_qp = self._numbers(key, value), measure.n_el, measure.n_qp
+    def _per_point(
+        self, key: str, value: Any, measure: Any, at: Callable[..., Any], points: Any = None
+    ) -> np.ndarray:
+        array, n_qp = self._numbers(key, value), measure.n_qp
+        n_el = measure.n_el if points is None else len(points)
         if array.ndim == 0:
             return array[None, None]
         if array.ndim >= 4 and array.shape[:2] == (n_el, n_qp):
@@ -284,7 +289,8 @@ class Material:
             return array.reshape(n_el, n_qp, *array.shape[1:])
         if len(array) == 1 and array.ndim >= 3:
             return array[None]
-        if is_one_value(array, _flat_points(measure), at):
+        flat = _flat_points(measure) if points is None else points.reshape(-1, points.shape[2])
+        if is_one_value(array, flat, at):
             return array[None, None]
         raise MaterialError(
             f"Material parameter {self.name}.{key} has shape {array.shape}, but its function must "
@@ -294,31 +300,44 @@ class Material:
         )
 
     def _by_region(self, key: str, parts: dict[str, Any], measure: Any) -> np.ndarray:
-        regions = measure.region.domain.regions
+        """Join the values of regions; a function gets the points at which it counts."""
+        self._common_shape(key, {name: x.shape for name, x in parts.items() if not callable(x)})
+        shares = share_out(f"{self.name}.{key}", parts, measure)
+        coors = (
+            measure.new_coordinates(actual=False) if any(map(callable, parts.values())) else None
+        )
+        used = [name for name, part in parts.items() if len(shares[name]) or not callable(part)]
+        if not used:  # A function is called all the same, to learn the shape of its values.
+            first = self._call_plain(key, next(iter(parts.values())), measure)
+            return np.zeros_like(first[:1, :1])
+        parts = {name: parts[name] for name in used}
         arrays = [
-            self._call_plain(key, part, measure, []) if callable(part) else part[None, None]
-            for part in parts.values()
+            self._call_plain(key, part, measure, coors[shares[name]])
+            if coors is not None and callable(part)
+            else part[None, None]
+            for name, part in parts.items()
         ]
         shapes = {name: array.shape[2:] for name, array in zip(parts, arrays, strict=True)}
-        if len({tuple(n for n in shape if n != 1) for shape in shapes.values()}) != 1:
+        shape, n_qp = self._common_shape(key, shapes), max(array.shape[1] for array in arrays)
+        out = np.zeros((measure.n_el, n_qp, *shape), np.result_type(*arrays))
+        for name, array in zip(parts, arrays, strict=True):
+            out[shares[name]] = array.reshape(*array.shape[:2], *shape)
+        return out
+
+    def _common_shape(self, key: str, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+        if len({tuple(n for n in shape if n != 1) for shape in shapes.values()}) > 1:
             raise MaterialError(
                 f"Material parameter {self.name}.{key} must have one shape in all of its regions, "
                 f"but has {shapes}."
             )
-        shape, n_qp = max(shapes.values(), key=len), max(array.shape[1] for array in arrays)
-        out = np.zeros((measure.n_el, n_qp, *shape), np.result_type(*arrays))
-        for name, array in zip(parts, arrays, strict=True):
-            inside = _covered(measure, regions[name])
-            array = array.reshape(*array.shape[:2], *shape)
-            out[inside] = array if len(array) == 1 else array[inside]
-        return out
+        return max(shapes.values(), key=len, default=())
 
     def _no_such(self, key: str, returned: Mapping[str, Any]) -> MaterialError:
-        known = [*self.values, *self._specials, *returned, *self._returned_specials[1]]
+        known = [*self.values, *self.specials, *returned, *self._returned_specials[1]]
         return MaterialError(f"Material {self.name!r}: {unknown_name('parameter', key, known)}")
 
     def __repr__(self) -> str:
-        keys = [*self.values, *(f".{key}" for key in self._specials)]
+        keys = [*self.values, *(f".{key}" for key in self.specials)]
         keys += ["from a function"] if self.function is not None else []
         return f"<Material {self.name!r}: {', '.join(keys)}>"
 
@@ -336,23 +355,6 @@ def _flat_points(measure: Any) -> np.ndarray:
     """Return the initial places of the quadrature points, as a copy that users may write to."""
     coors = measure.new_coordinates(actual=False)
     return coors.reshape(-1, coors.shape[-1])
-
-
-def _covered(measure: Any, region: Any) -> np.ndarray:
-    """Mark the entities of a measure that lie in a region; facets follow their cells."""
-    if region.kind == "facet" and measure.kind == "facet":
-        own, given = (
-            item.facet_sides().astype(np.int64) @ [8, 1] for item in (measure.region, region)
-        )
-        return np.isin(own, given)
-    if region.kind != "cell":
-        raise MaterialError(
-            f"A material is given on the {region.kind} region {region.name!r}, but is needed on "
-            f"the cells of {measure.region.name!r}."
-        )
-    inside = np.zeros(region.domain.mesh.n_el, bool)
-    inside[region.cells] = True
-    return inside[measure.cells]
 
 
 class Materials(NamedList[Material]):

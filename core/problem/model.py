@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
+from weakref import WeakSet
 
 import numpy as np
 from scipy import sparse
 
 from termwise.errors import ConditionError, ProblemError
 from termwise.fem.domain import FEDomain
+from termwise.fem.files.inputs import Inputs
 from termwise.fem.threads import on_own_threads, using
-from termwise.problem import building
+from termwise.links import WeakLink
+from termwise.problem import building, copying
 from termwise.problem.building import Integrals
-from termwise.problem.conditions import Condition, Conditions
+from termwise.problem.conditions import Condition, Conditions, build_constraints
 from termwise.problem.conf import DefineArgs, ProblemConf
 from termwise.problem.constraints import ConstraintBuilder
 from termwise.problem.containers import NamedList, Record, unknown_name
 from termwise.problem.equations import Equation, Equations
 from termwise.problem.functions import Functions
+from termwise.problem.history import History
 from termwise.problem.keywords import plugin_conditions
 from termwise.problem.materials import Materials
 from termwise.problem.motion import MeshMotion
 from termwise.problem.references import add_reference_nodes
 from termwise.problem.state import Variables
+from termwise.problem.steps import has_steps
 from termwise.problem.timing import Timings
 from termwise.problem.variables import FieldVariable
 from termwise.solvers import TimeStepper
@@ -34,13 +38,32 @@ from termwise.solvers import TimeStepper
 class _Clock:
     """Stands for a problem's time stepper in terms, whichever stepper that is at the moment."""
 
-    def __init__(self, problem: Model) -> None:
-        self._problem = problem
+    def __init__(self) -> None:
+        self._stepper: Any = TimeStepper(0.0, 1.0, n_step=1)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._problem.ts, name)
+        return getattr(self._stepper, name)
+
+
+class _Update:
+    """Brings a problem to its time when the constraints are needed, even if it is gone by then."""
+
+    def __init__(self, problem: Model) -> None:
+        self._problem, self._equations = WeakLink(problem), WeakLink(problem.equations)
+        self._conditions = problem.ebcs, problem.epbcs, problem.lcbcs
+        self._ts, self._functions = problem.ts, problem.functions
+
+    def __call__(self, variables: Variables) -> None:
+        conditions = [condition for kind in self._conditions for condition in kind]
+        if (problem := self._problem()) is not None:
+            problem.time_update()
+        elif (equations := self._equations()) is not None:
+            equations.time_update(self._ts, conditions, self._functions)
+        else:
+            context = variables, self._ts, self._functions, None
+            variables.constraints = build_constraints(conditions, *context)
 
 
 class Model:
@@ -76,14 +99,17 @@ class Model:
         self.domain: Any = domain
         self.fields = dict(fields or {})
         self.timings = Timings()
-        self.ts: Any = TimeStepper(0.0, 1.0, n_step=1)
+        self.inputs = Inputs(self.conf.files_read)
+        self.history = History()
+        self._clock = _Clock()
         self.equations: Any = None
         self.ebcs, self.epbcs, self.lcbcs, self.ics = (Conditions() for _ in range(4))
         self.integrals = Integrals()
         self._declared: dict[str, FieldVariable] = {}
         self._materials = Materials()
         self._matrix: tuple[Any, Any] = (None, None)
-        self._earlier: list[tuple[FieldVariable, list[Any]]] = []
+        self._mesh_sharers: WeakSet[Model] = WeakSet([self])
+        self._owns_mesh = True
         if equations is not None:
             self.set_equations(equations)
 
@@ -117,7 +143,7 @@ class Model:
         options, name = conf.options, conf.path.stem if conf.path else "problem"
         functions, active_only = building.build_functions(conf), options.get("active_only", True)
         problem = cls(name, conf, functions, active_only=active_only)
-        with conf.plugin_context(), using(problem.threads):
+        with conf.plugin_context(), using(problem.threads), problem.inputs.active():
             with problem.timings.stage("mesh"):
                 problem.domain = FEDomain(name, building.build_mesh(conf) if mesh is None else mesh)
             with problem.timings.stage("regions"):
@@ -132,10 +158,34 @@ class Model:
         return problem
 
     def copy(self, name: str | None = None) -> Self:
-        """Return a problem that shares this one's parts, until its own are set."""
-        other = copy.copy(self)
+        """Return a problem with a state, materials, conditions and solvers of its own.
+
+        The two share the mesh, regions and fields until :meth:`set_mesh_coors` reshapes one of
+        them; ``copy.deepcopy`` copies these too.
+        """
+        other = copying.on_same_mesh(self)
         other.name = name or f"{self.name}_copy"
+        other._mesh_sharers, other._owns_mesh = self._mesh_sharers, False
+        self._mesh_sharers.add(other)
         return other
+
+    def __copy__(self) -> Self:
+        return self.copy(self.name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_matrix": (None, None), "_mesh_sharers": None, "_owns_mesh": True}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _mesh_sharers=WeakSet([self]))
+
+    @property
+    def ts(self) -> Any:
+        """The time stepper."""
+        return self._clock._stepper
+
+    @ts.setter
+    def ts(self, ts: Any) -> None:
+        self._clock._stepper = ts
 
     @property
     def options(self) -> Record:
@@ -216,7 +266,7 @@ class Model:
 
     def named_objects(self) -> dict[str, Any]:
         """Return all that the text of a term can name: variables, materials, functions and ts."""
-        objects = {**dict(self.functions.items()), "ts": _Clock(self)}
+        objects = {**dict(self.functions.items()), "ts": self._clock}
         objects |= dict(self._materials.items()) | self._declared
         if self.equations is not None:
             objects |= dict(self.equations.materials.items())
@@ -279,7 +329,7 @@ class Model:
     def _defer_update(self) -> None:
         if self.equations is not None:
             self.equations.active_only = self.active_only
-            self.equations.variables.defer(self.time_update)
+            self.equations.variables.defer(_Update(self))
             for material in (*self._materials, *self.equations.materials):
                 material.bind(self.ts, self.equations, self)
 
@@ -318,23 +368,38 @@ class Model:
             self.equations.time_update_materials(self.ts if ts is None else ts, mode, self)
 
     def advance(self, ts: Any = None) -> None:
-        """Accept the present state as that of a finished time step."""
-        self._earlier = [(variable, variable.data[1:]) for variable in self.get_variables()]
-        self.equations.advance(self.ts if ts is None else ts)
+        """Accept the present state: the next step follows it. A second call changes nothing.
+
+        Until that step begins, stresses, reactions and ``du/dt`` are still those of this one.
+        """
+        self.get_variables()
+        clock = self.ts if ts is None else ts
+        is_initial = has_steps(clock) and clock.step == 0 and not self.equations.is_attempted
+        self.equations.place()
+        self.history.accept(self.equations, clock, is_initial)
 
     def get_initial_state(self, vec: np.ndarray | None = None) -> Variables:
-        """Set the state from a full vector or the initial conditions, and apply the conditions."""
+        """Set the state from a full vector, and apply the conditions.
+
+        With no vector, start afresh from the initial conditions, and forget all accepted steps.
+        """
         variables = self.get_variables()
-        variables.set_state(self._initial_values() if vec is None else vec, apply_ebc=True)
+        if vec is None:
+            self.history.forget(variables)
+            self.equations.is_attempted = False
+        variables.set_state(self.initial_values() if vec is None else vec, apply_ebc=True)
         return variables
 
-    def _initial_values(self) -> np.ndarray:
+    def initial_values(self, base: np.ndarray | None = None) -> np.ndarray:
+        """Return the full vector of the initial conditions; elsewhere it is ``base``, or zero."""
+        variables = self.get_variables()
+        base = variables.create_vec() if base is None else base
         if not len(self.ics):
-            return self.get_variables().create_vec()
-        builder = ConstraintBuilder(self.get_variables(), self.ts, self.functions, self)
+            return base
+        builder = ConstraintBuilder(variables, self.ts, self.functions, self)
         for condition in sorted(self.ics, key=lambda condition: condition.key):
             condition.apply(builder)
-        return builder.finish().offset
+        return np.where(builder.prescribed, builder.finish().offset, base)
 
     @property
     def mtx_a(self) -> sparse.csr_array:
@@ -363,6 +428,10 @@ class Model:
 
         Fields and their geometry always follow, whatever ``update_fields`` and ``clear_all`` say.
         """
+        others = [other for other in self._mesh_sharers if other is not self]
+        for other in others if self._owns_mesh else [self]:
+            other._mesh_sharers.discard(other)
+            copying.give_own_mesh(other)
         self.domain.set_coors(coors, actual=actual)
         if not actual:
             self._defer_update()

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,22 @@ import numpy as np
 
 from termwise import solvers
 from termwise.errors import EquationError, ProblemError
+from termwise.fem.files.atomic import remove_scratch
+from termwise.fem.files.inputs import input_paths
 from termwise.fem.threads import on_own_threads
 from termwise.problem.blocks import solve_by_blocks
 from termwise.problem.evaluation import Evaluation
 from termwise.problem.functions import call
+from termwise.problem.history import steps_fit
+from termwise.problem.hooks import Hook
 from termwise.problem.output import save_items
+from termwise.problem.solution import solution_of
 from termwise.problem.state import Variables
+from termwise.problem.steps import has_steps
+from termwise.problem.sweeps import run_sweep, sweep_of
 from termwise.problem.verdicts import naming_faulty_terms, refuse_undetermined
 
 logger = logging.getLogger(__name__)
-
-Hook = Callable[..., Any] | None
 
 
 class Problem(Evaluation):
@@ -47,7 +53,6 @@ class Problem(Evaluation):
         self.output_dir = os.fspath(self.options.get("output_dir") or os.curdir)
         self.written: list[Path] = []
         self._saves = self.conf.path is not None or "output_dir" in self.options
-        self._has_run = False
 
     def setup_output(
         self,
@@ -69,6 +74,21 @@ class Problem(Evaluation):
             ) from None
         if not os.access(self.output_dir, os.W_OK):
             raise ProblemError(f"Cannot write to the output folder {self.output_dir}.")
+        for folder in (Path(self.output_dir), *Path(self.output_dir).glob("*_pieces")):
+            remove_scratch(folder)
+
+    def _protecting_inputs(self) -> Any:
+        """Return the context in which no output replaces a file that the problem has read."""
+        self.inputs.paths |= self.domain.mesh.sources
+        return self.inputs.active()
+
+    def _keep_clear_of_inputs(self) -> None:
+        """Choose other names for the results, if one of them is that of an input."""
+        folder = os.path.realpath(self.output_dir)
+        names = [name for there, name in map(os.path.split, input_paths()) if there == folder]
+        endings = r"(\.\d+)?\.p?vtu|\.pvd|_eigs\.txt"
+        while any(re.fullmatch(f"(?i){re.escape(self.ofn_trunk)}({endings})", x) for x in names):
+            self.ofn_trunk += "_result"
 
     def get_output_name(
         self, suffix: str | None = None, extra: str | None = None, *, extension: str = "vtu"
@@ -93,24 +113,37 @@ class Problem(Evaluation):
             state: the variables whose unknowns are written; the problem's, unless ``out`` is given.
             out: what else to write, by name: variables, arrays with a row for each node or cell,
                 or items with a ``mode`` ("vertex" or "cell"), ``data`` and maybe ``region_name``.
-            fill_value: the value outside a field's region; zero by default.
-            post_process_hook: ``hook(out, problem, state)`` adds to the dict of items.
+            fill_value: the value outside a field's region; NaN by default.
+            post_process_hook: ``hook(out, problem, state)`` adds to the dict of items. If it
+                fails, the file is written without its items before the error is raised.
             own_order: also write each higher-order field to ``<name>_<field>.vtu``, on a mesh that
                 resolves it. By default, as the option of that name says.
         """
-        with self.timings.stage("output"):
+        with self.timings.stage("output"), self._protecting_inputs():
             state = self.get_variables() if state is None and out is None else state
-            items: dict[str, Any] = {} if state is None else state.create_output(None, fill_value)
-            items.update(out or {})
-            given = dict(items)
-            if post_process_hook is not None:
-                returned = call(post_process_hook, items, self, state, extend=True)
-                items = items if returned is None else returned
-                if not isinstance(items, Mapping):
-                    raise ProblemError("A post_process_hook returns the dict that it was given.")
-                items = {**given, **items}  # A result file holds all unknowns.
+            given: dict[str, Any] = {} if state is None else state.create_output(None, fill_value)
+            given.update(out or {})
             own_order = self.options.get("own_order", False) if own_order is None else own_order
-            self.written += save_items(filename, self.domain, items, fill_value, own_order)
+            has_own_name = filename == self.get_output_name()
+
+            def write(items: Mapping[str, Any]) -> None:
+                if has_own_name:
+                    self._keep_clear_of_inputs()
+                name = self.get_output_name() if has_own_name else filename
+                self.written += save_items(name, self.domain, items, fill_value, own_order)
+
+            if post_process_hook is None:
+                return write(given)
+            try:
+                items = dict(given)
+                returned = call(post_process_hook, items, self, state, extend=True)
+                if not isinstance(returned, Mapping | None):
+                    raise ProblemError("A post_process_hook returns the dict that it was given.")
+                write({**given, **(items if returned is None else returned)})
+            except Exception:
+                if self.domain.part is None:  # The other ranks may not have failed.
+                    write(given)
+                raise
 
     @on_own_threads
     def solve(
@@ -126,15 +159,19 @@ class Problem(Evaluation):
         resume: bool = False,
         verbose: bool = True,
     ) -> Any:
-        """Solve the equations, and return the variables, which hold the last state.
+        """Solve the equations, and return the variables as a value that later solves leave alone.
 
-        With the option ``evps``, solve the eigenproblem and return its result. With no
-        time-stepping solver, a clock that was given to :meth:`time_update` sets the time, and a
-        step after the first starts from the present state.
+        A run with time steps accepts each of them. Any other solve only proposes its result: until
+        :meth:`advance` accepts it, the next solve follows the same history. A clock that was given
+        to :meth:`time_update` sets the time.
+
+        With the option ``evps``, return the result of the eigenproblem. With a
+        ``parametric_hook``, solve each of its cases and return the result of the last.
 
         Args:
-            state0: a full vector or variables to start from, in place of the initial conditions.
-                What terms have stored in an earlier solve is then kept.
+            state0: an earlier result, or a full vector, to go on from in place of the initial
+                conditions. What terms have stored in that earlier solve is kept. In a later step
+                of your own clock it is only the first guess.
             status: a dict or object that receives the solver's report.
             var_data: the DOFs of parameter variables, by name.
             save_results: whether to write result files; by default, if the problem comes from a
@@ -147,74 +184,102 @@ class Problem(Evaluation):
 
         Hooks that are not given are taken from the options.
         """
+        hooks = {"step_hook": step_hook, "post_process_hook": post_process_hook}
+        if sweep_of(self) is not None:
+            options: dict[str, Any] = {
+                "var_data": var_data,
+                "save_results": save_results,
+                "verbose": verbose,
+            }
+            options |= {**hooks, "post_process_hook_final": post_process_hook_final}
+            return run_sweep(self, resume, state0=state0, status=status, **options)[1]
         self.get_variables().set_data(var_data or {})
-        step_hook = step_hook or self.get_hook("step_hook")
-        post_process_hook = post_process_hook or self.get_hook("post_process_hook")
+        hooks = {name: hook or self.get_hook(name) for name, hook in hooks.items()}
         final_hook = post_process_hook_final or self.get_hook("post_process_hook_final")
         save = self._saves if save_results is None else save_results
-        if save:
-            self._make_output_dir()
-        with self.conf.plugin_context():
+        with self.conf.plugin_context(), self._protecting_inputs():
+            if save:
+                self._make_output_dir()
             if pre_process_hook := self.get_hook("pre_process_hook"):
                 pre_process_hook(self)
+            self._keep_clear_of_inputs()
+            checkpoints = None
             with self.timings.stage("solve"), naming_faulty_terms(self):
                 if self.options.get("evps"):
                     from termwise.problem.eigen import run_eigenproblem
 
-                    result: Any = run_eigenproblem(self, save_results=save)
+                    result: Any = run_eigenproblem(self, state0, save, hooks["post_process_hook"])
                 else:
-                    result = self._run(state0, status, save, step_hook, post_process_hook, resume)
+                    result, checkpoints = self._run(state0, status, save, hooks, resume)
             if verbose:
                 logger.info("Solved %r.", self)
-            if final_hook is not None:
+            if final_hook is not None and not (checkpoints and checkpoints.is_reported):
                 final_hook(self, result)
+                if checkpoints is not None:
+                    checkpoints.note_reported()
         return result
 
+    def starting_values(self, state0: Any, clock: Any, is_stationary: bool) -> np.ndarray:
+        """Settle which accepted state a solve follows, and return the full vector to start from."""
+        variables, history = self.get_variables(), self.history
+        is_later_step = is_stationary and clock.step > 0
+        given = None if state0 is None else _vector_of(state0, variables)
+        if state0 is None and has_steps(clock) and not is_later_step:
+            history.rewind(variables)
+        elif state0 is not None and not is_later_step:
+            history.continue_from(variables, state0, clock)
+        is_untried = is_later_step and not self.equations.is_attempted
+        history.begin_step(self.equations, clock)
+        if not (is_stationary or clock.is_quasistatic):
+            history.restate(variables, clock)
+        if given is not None:
+            return given
+        steps = [unknown.accepted for unknown in variables.unknowns]
+        accepted = [step.values for step in steps if step and step.values is not None]
+        if is_untried or (is_later_step and len(accepted) < len(steps)):
+            return variables.vec.copy()
+        if len(accepted) < len(steps):
+            return self.initial_values()
+        values = np.concatenate(accepted)
+        return values if is_stationary else self.initial_values(values)
+
     def _run(
-        self, state0: Any, status: Any, save: bool, step_hook: Hook, post_hook: Hook, resume: bool
-    ) -> Variables:
+        self, state0: Any, status: Any, save: bool, hooks: Mapping[str, Hook], resume: bool
+    ) -> tuple[Variables, Any]:
+        """Return the result and, of a run with time steps, the keeper of its restart files."""
         clock, solver, variables = self.ts, self.get_solver(), self.get_variables()
         is_stationary = isinstance(solver, solvers.StationarySolver)
-        start = state0.vec if isinstance(state0, Variables) else state0
-        if not (is_stationary and clock.n_step0 > 1):
+        if is_stationary and resume:
+            raise ProblemError("Only a run with time steps can be resumed.")
+        if not (is_stationary and has_steps(clock)):
             clock = solver.ts
             clock.set_step(0)
-        if start is None and clock.step > 0:
-            start = variables.vec
-        if self._has_run and start is None:
-            for variable in variables:
-                variable.init_history()
         self._check_equations(is_stationary)
         self._wire()
         limits_steps = self._set_guide()
         solver.report(status, nls_status=solver.nls.status)
-        self.time_update(clock)
-        start = self._initial_values() if start is None else np.array(start)
-        self.equations.motion.is_on = True
-        self.get_initial_state(start)
-        self.update_materials()
-        with self.timings.stage("assembly"):
-            solver.nls.is_linear = self.is_linear()
-        self._has_run, self._earlier = True, []
-        if is_stationary:
-            if resume:
-                raise ProblemError("Only a run with time steps can be resumed.")
-            if limits_steps or not self.options.get("block_solve"):
-                self.spread_jump(start)
-            self._run_stationary(status, save, step_hook, post_hook)
-        else:
+        with self.equations.system.holding():
+            self.time_update(clock)
+            start = self.starting_values(state0, clock, is_stationary)
+            self.equations.motion.is_on = True
+            self.get_initial_state(start)
+            self.update_materials()
+            with self.timings.stage("assembly"):
+                solver.nls.is_linear = self.is_linear()
+            if is_stationary:
+                if limits_steps or not self.options.get("block_solve"):
+                    self.spread_jump(start)
+                return self._run_stationary(status, save, hooks), None
             from termwise.problem.transient import run_transient
 
             if self.options.get("block_solve"):
                 logger.warning("block_solve acts on stationary problems: each step is one system.")
             if limits_steps and clock.is_quasistatic and not resume:
                 self.spread_jump(start)
-            hooks = {"step_hook": step_hook, "post_process_hook": post_hook}
-            run_transient(self, solver, save_results=save, resume=resume, status=status, **hooks)
-        # What is evaluated from now on belongs to the last step, du/dt included.
-        for variable, earlier in self._earlier:
-            variable.data[1:] = earlier
-        return variables
+            kept = run_transient(
+                self, solver, save_results=save, resume=resume, status=status, **hooks
+            )
+        return solution_of(variables, {x.name: x.accepted or x.as_step() for x in variables}), kept
 
     def _check_equations(self, is_stationary: bool) -> None:
         kinds = [str(entry.kind) for entry in self.solver_confs.values()]
@@ -237,7 +302,7 @@ class Problem(Evaluation):
                 lack = "no term holds it" if name in tested else "no term has its test variable"
                 raise EquationError(f"The equations do not determine {name!r}: {lack}.")
 
-    def _run_stationary(self, status: Any, save: bool, step_hook: Hook, post_hook: Hook) -> None:
+    def _run_stationary(self, status: Any, save: bool, hooks: Mapping[str, Hook]) -> Variables:
         variables, solver = self.get_variables(), self.solver
         refs = (argument.ref for term in self.equations.terms for argument in term.arguments)
         if self.ts is solver.ts and any(ref.derivative or ref.step for ref in refs):
@@ -250,28 +315,30 @@ class Problem(Evaluation):
         self.equations.place(np.array(solution))
         refuse_undetermined(self, solver.nls.is_linear and np.array_equal(solution, start))
         solver.report(status, n_step=1)
-        if step_hook is not None:
-            step_hook(self, self.ts, variables)
+        steps = self.history.propose(self.equations, self.ts)
+        if step_hook := hooks["step_hook"]:
+            try:
+                step_hook(self, self.ts, variables)
+            except Exception:
+                if save and self.domain.part is None:
+                    self.save_state(self.get_output_name(), variables)
+                raise
+            if not steps_fit(steps, variables):  # The hook has changed the state.
+                steps = self.history.propose(self.equations, self.ts)
         if save:
-            self.save_state(self.get_output_name(), variables, post_process_hook=post_hook)
-        self.advance()
+            self.save_state(
+                self.get_output_name(), variables, None, None, hooks["post_process_hook"]
+            )
+        return solution_of(variables, steps)
 
 
-def run_problem(problem: Problem, resume: bool = False) -> list[Problem]:
-    """Solve and save a problem, or each one that its ``parametric_hook`` yields; return them.
-
-    The hook may yield a pair of a problem and a list. The list then receives the pair
-    ``(problem, result)``, and the hook must yield once more before its next problem.
-    """
-    hook = problem.conf.get_function(problem.options.get("parametric_hook"))
-    cases, solved = iter([problem] if hook is None else hook(problem)), []
-    for case in cases:
-        current, outbox = case if isinstance(case, tuple) else (case, None)
-        if not isinstance(current, Problem):
-            raise ProblemError(f"A parametric_hook yields problems, not {current!r:.80}.")
-        result = current.solve(save_results=True, resume=resume)
-        solved += [] if current in solved else [current]
-        if outbox is not None:
-            outbox.append((current, result))
-            next(cases, None)
-    return solved
+def _vector_of(state0: Any, variables: Variables) -> np.ndarray:
+    """Return a copy of a full vector, or the values that other variables have under our names."""
+    if not isinstance(state0, Variables):
+        return np.array(state0)
+    if not set(state0.di.var_names) & set(variables.di.var_names):
+        return state0.vec.copy()
+    vec = variables.create_vec()
+    known = {name: state0[name].values() for name in variables.di.var_names if name in state0}
+    variables.set_state_parts(known, vec)
+    return vec

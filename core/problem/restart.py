@@ -1,4 +1,4 @@
-"""Restart files: all that a run needs to go on after a step, as arrays in a NumPy archive."""
+"""Checkpoints of a run: when they are written, and whether one belongs to the problem."""
 
 from __future__ import annotations
 
@@ -6,22 +6,33 @@ import json
 import logging
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from termwise import forms
 from termwise.errors import ProblemError
-from termwise.fem.files import atomic_path
-from termwise.problem.identity import identify
+from termwise.fem.quadrature import Integral
+from termwise.forms.state import holder_of, state_text
+from termwise.problem.building import Integrals
+from termwise.problem.digests import digests, given_conditions
+from termwise.problem.restart_files import (
+    FORMAT,
+    VERSION,
+    read_restart,
+    restore_state,
+    section,
+    state_arrays,
+    write_restart,
+)
+from termwise.problem.samples import Samples, differ, residual_near_state
 from termwise.problem.variables import FieldVariable
+from termwise.solvers.clock import TIME_TOLERANCE
 from termwise.solvers.rules import number
 
 logger = logging.getLogger(__name__)
 
-FORMAT = "termwise-restart"
-VERSION = 1
 #: Seconds between two checkpoints, unless the options say otherwise.
 INTERVAL = 10.0
 
@@ -31,31 +42,12 @@ _OPTIONS = {
 }
 
 
-def _section(arrays: dict[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
-    prefix = f"{name}/"
-    return {key[len(prefix) :]: value for key, value in arrays.items() if key.startswith(prefix)}
-
-
-def read_restart(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Return the header and the arrays of a restart file."""
-    try:
-        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = {key: archive[key] for key in archive.files}
-        header = json.loads(arrays.pop("header").tobytes())
-        if header["format"] != FORMAT:
-            raise ValueError("it has another format")
-        version = header["version"]
-    except Exception as error:  # The archive's layers have no common error for damage.
-        raise ProblemError(f"{path} is no restart file, or is damaged: {error}") from error
-    if version != VERSION:
-        raise ProblemError(
-            f"{path} has the format version {version}, and this termwise reads version {VERSION}."
-        )
-    return header, arrays
-
-
 class Checkpoints:
-    """Writes and reads the restart files of one run. It must be made before the first step."""
+    """Writes and reads the restart files of one run. It must be made before the first step.
+
+    Attributes:
+        is_reported: whether the run had ended before, and its final hook had been run too.
+    """
 
     def __init__(self, problem: Any, solver: Any, save_results: bool) -> None:
         self.problem, self.solver = problem, solver
@@ -64,12 +56,17 @@ class Checkpoints:
             if value is not None and not _OPTIONS[key].test(value):
                 raise ProblemError(f"The option {key} is {_OPTIONS[key].words}, not {value!r}.")
         self.every, self.interval = options["save_restart"], options["restart_interval"]
-        is_wanted = save_results or self.every is not None or self.interval is not None
-        self.is_on = is_wanted and problem.domain.part is None
+        self.is_on = (save_results or self.are_asked(problem)) and problem.domain.part is None
         self.path = Path(problem.output_dir, f"{problem.ofn_trunk}.restart.npz")
-        self._identity: dict[str, str] = {}
+        self.is_reported = False
         self._version = problem.domain.version
+        self._samples: Samples | None = None
         self._schedule(0.0)
+
+    @staticmethod
+    def are_asked(problem: Any) -> bool:
+        """Tell whether the options ask for restart files, with or without results."""
+        return any(problem.options.get(key) is not None for key in _OPTIONS)
 
     def _schedule(self, cost: float) -> None:
         interval = max(INTERVAL, 20 * cost) if self.interval is None else self.interval
@@ -77,87 +74,193 @@ class Checkpoints:
 
     def find(self, resume: bool) -> Path | None:
         """Return the file that the run goes on from, if any."""
-        named = self.problem.options.get("load_restart")
-        if resume and self.problem.domain.part is not None:
-            self.problem.domain.part.refuse("Resuming a run")
+        problem, named = self.problem, self.problem.options.get("load_restart")
+        if resume and problem.domain.part is not None:
+            problem.domain.part.refuse("Resuming a run")
+        if named and os.path.realpath(named) == os.path.realpath(self.path):
+            self.path = self.path.with_name(f"{problem.ofn_trunk}.restart-continued.npz")
         if self.is_on or resume or named:
-            self._identity = identify(self.problem, self.solver)
+            versions = range(1, VERSION + 1) if resume or named else [VERSION]
+            self._digests = {k: digests(problem, self.solver, k) for k in versions}
+            self._samples, self._constants = Samples(problem), _constants(problem)
         if resume and self.path.exists():
             return self.path
-        if named:
-            return Path(named)
-        if resume:
+        if resume and not named:
             logger.warning("There is no restart file %s: the run starts anew.", self.path)
-        elif self.is_on and self.path.exists():
-            logger.warning("The run starts anew; with --resume it would go on from %s.", self.path)
-        return None
+        return Path(named) if named else None
 
-    def _variables(self) -> list[FieldVariable]:
-        objects = self.problem.named_objects().values()
-        return [item for item in objects if isinstance(item, FieldVariable)]
+    def sample(self) -> None:
+        """Note what the problem's functions have given for this attempt at a step."""
+        if self._samples is not None:
+            self._samples.take(self.solver.ts)
+
+    def discard_earlier(self) -> None:
+        """Take away the file of an earlier run, whose results are about to be replaced."""
+        if not (self.is_on and self.path.exists()):
+            return
+        with suppress(ProblemError):
+            if read_restart(self.path)[0].get("has_ended"):
+                return self.path.unlink()
+        aside = self.path.with_name(f"{self.problem.ofn_trunk}.restart-interrupted.npz")
+        os.replace(self.path, aside)
+        logger.warning("The run starts anew. An interrupted one can be loaded from %s.", aside)
 
     def update(self, series: dict[str, Any]) -> None:
-        """Write the files that are due after a step."""
+        """Write the files that are due after a step. That of the last step always is."""
         ts, start = self.solver.ts, time.monotonic()
+        paths = [self.path] if self.is_on and (start >= self._due or ts.is_last) else []
         if self.every is not None and self.every > 0 and ts.step % self.every == 0:
             name = f"{self.problem.ofn_trunk}.restart-{ts.suffix % ts.step}.npz"
-            self.write(self.path.with_name(name), series)
-            self._due = start
-        if self.is_on and start >= self._due:
-            self.write(self.path, series)
+            paths = [self.path.with_name(name), self.path]
+        if paths:
+            with self.problem.timings.stage("output"):
+                contents = self._header(series), self._arrays()
+                for path in paths:
+                    write_restart(path, *contents)
             self._schedule(time.monotonic() - start)
 
-    def finish(self) -> None:
-        """Remove the file that only served to resume, now that the run has ended."""
-        if self.is_on and self.every is None:
-            self.path.unlink(missing_ok=True)
+    def note_reported(self) -> None:
+        """Note in the last step's file that the final hook need not be run again."""
+        if self.is_on and self.path.exists():
+            header, arrays = read_restart(self.path)
+            write_restart(self.path, header | {"is_reported": True}, arrays)
 
-    def write(self, path: Path, series: dict[str, Any]) -> None:
-        """Write the state atomically."""
-        domain, variables = self.problem.domain, self._variables()
-        header = {"format": FORMAT, "version": VERSION, "problem": self._identity, "series": series}
-        arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-        for variable in variables:
-            for step, data in enumerate(variable.data):
-                if data is not None:
-                    arrays[f"variables/{variable.name}/{step}"] = data
-        arrays |= {f"points/{key}": data for key, data in forms.save_states(variables).items()}
+    def _header(self, series: dict[str, Any]) -> dict[str, Any]:
+        assert self._samples is not None
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "problem": {part: digest.text for part, digest in self._digests[VERSION].items()},
+            "start": self._samples.start,
+            "residual": residual_near_state(self.problem),
+            "time": self.solver.ts.time,
+            "has_ended": bool(self.solver.ts.is_last),
+            "series": series,
+        }
+
+    def _arrays(self) -> dict[str, Any]:
+        assert self._samples is not None
+        problem, domain = self.problem, self.problem.domain
+        arrays = state_arrays(_variables(problem), with_step=self.solver.ts.is_last)
         arrays |= {f"solver/{key}": data for key, data in self.solver.get_state().items()}
+        rows = list(self._samples.steps.values())
+        arrays["samples"] = np.array([row for row in rows if len(row) == len(rows[0])])
+        for key, value in _constants(problem).items():  # A hook may have set them.
+            if not np.array_equal(value, self._constants.get(key, np.nan)):
+                arrays[f"materials/{key}"] = value
         if domain.version != self._version:
             arrays["mesh/initial"] = domain.get_mesh_coors()
             arrays["mesh/actual"] = domain.get_mesh_coors(actual=True)
-        with (
-            self.problem.timings.stage("output"),
-            atomic_path(path) as temporary,
-            open(temporary, "wb") as file,
-        ):
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
+        return arrays
 
     def load(self, path: Path) -> dict[str, Any]:
         """Put the problem and its solver in the state of a file, and return its list of results."""
-        problem, domain, variables = self.problem, self.problem.domain, self._variables()
+        assert self._samples is not None
+        problem, ts = self.problem, self.solver.ts
         header, arrays = read_restart(path)
-        changed = [
-            key for key, value in self._identity.items() if header["problem"].get(key) != value
-        ]
-        if changed:
-            raise ProblemError(
-                f"{path} belongs to another problem, which differs in its {' and '.join(changed)}. "
-                "Run without resuming, or choose another output folder."
-            )
-        state = _section(arrays, "solver")
+        is_first_format = header["version"] == 1  # Its digests of functions were of their code.
+        _refuse(
+            path,
+            [
+                part
+                for part, digest in self._digests[header["version"]].items()
+                if header["problem"].get(part) != digest.text
+                and (digest.is_whole or not is_first_format)
+            ],
+        )
+        if header.get("time", ts.t0) > ts.t1 + TIME_TOLERANCE * (ts.t1 - ts.t0):
+            raise ProblemError(f"{path} is at the time {header['time']:g}, past t1 = {ts.t1:g}.")
+        _keep_stored_rules(problem, section(arrays, "points"))
+        state = section(arrays, "solver")
+        clock = {key[6:]: value for key, value in state.items() if key.startswith("clock.")}
+        ts.set_state(**clock)
+        if not is_first_format:
+            changed = self._samples.changed_parts(header["start"], arrays["samples"], ts)
+            _refuse(path, sorted(changed))
+            self._samples.steps = {int(row[0]): row for row in arrays["samples"].tolist()}
+        self._restore(arrays)
+        if is_first_format:
+            _refuse(path, [] if _meets_conditions(problem) else ["conditions"])
+        elif header["residual"] and not self._samples.follow_state:
+            now = residual_near_state(problem) or header["residual"]
+            _refuse(path, ["equations"] if differ(header["residual"], now, 1e-4).any() else [])
         self.solver.resume({key: data if data.ndim else data.item() for key, data in state.items()})
-        if mesh := _section(arrays, "mesh"):
+        if ts.is_last:
+            self.is_reported = header.get("is_reported", False)
+            logger.warning(
+                "The run has already finished, at time %g: nothing is computed.", ts.time
+            )
+        else:
+            logger.info("Resuming after step %d, time %g.", ts.step, ts.time)
+        return header["series"]
+
+    def _restore(self, arrays: dict[str, np.ndarray]) -> None:
+        problem, domain = self.problem, self.problem.domain
+        if mesh := section(arrays, "mesh"):
             if not np.array_equal(mesh["initial"], domain.get_mesh_coors()):
                 domain.set_coors(mesh["initial"])
             if not np.array_equal(mesh["actual"], domain.get_mesh_coors(actual=True)):
                 domain.set_coors(mesh["actual"], actual=True)
+        for key, value in section(arrays, "materials").items():
+            name, parameter = json.loads(key)
+            problem.get_materials()[name].set_values({parameter: value})
         problem.time_update(self.solver.ts)
-        for variable in variables:
-            saved = _section(arrays, f"variables/{variable.name}")
-            variable.data[:] = [saved.get(str(step)) for step in range(len(variable.data))]
-        forms.load_states(variables, _section(arrays, "points"))
-        logger.info("Resuming after step %d, time %g.", self.solver.ts.step, self.solver.ts.time)
-        return header["series"]
+        problem.equations.system.renew()
+        variables = _variables(problem)
+        problem.history.take(problem.get_variables(), {}, self.solver.ts)
+        restore_state(variables, arrays)
+        problem.history.restate(problem.get_variables(), self.solver.ts)
+
+
+def _refuse(path: Path, parts: list[str]) -> None:
+    if parts:
+        raise ProblemError(
+            f"{path} belongs to another problem, which differs in its {' and '.join(parts)}. "
+            "Run without resuming, or choose another output folder."
+        )
+
+
+def _variables(problem: Any) -> list[FieldVariable]:
+    return [item for item in problem.named_objects().values() if isinstance(item, FieldVariable)]
+
+
+def _constants(problem: Any) -> dict[str, np.ndarray]:
+    return {
+        json.dumps([material.name, key]): np.array(value)
+        for material in problem.get_materials()
+        for key, value in material.values.items()
+        if isinstance(value, np.ndarray | float | int)
+    }
+
+
+def _meets_conditions(problem: Any) -> bool:
+    """Tell whether the unknowns on which the user gives conditions have the prescribed values."""
+    variables = problem.get_variables()
+    now, due = variables.vec, variables.make_full_vec(variables.get_state(reduced=True))
+    named = {
+        name for x in given_conditions(problem) if x not in problem.ics for name in x.variable_names
+    }
+    places = [place for name, place in variables.di.indx.items() if name in named]
+    return all(np.abs(now[k] - due[k]).max() <= 1e-9 * np.abs(now[k]).max() for k in places)
+
+
+def _keep_stored_rules(problem: Any, points: dict[str, np.ndarray]) -> None:
+    """Go on with the rule at whose points a state is stored, if the default rule has others.
+
+    In format 1, default rules were the plain ones of their order.
+    """
+    for key, values in points.items():
+        variable, label, _ = json.loads(key)
+        for term in problem.equations.terms:
+            is_holder = holder_of(term).name == variable and state_text(term) in label
+            if is_holder and term.integral.positive and term.measure.n_qp != values.shape[1]:
+                return _use_plain_rules(problem)
+
+
+def _use_plain_rules(problem: Any) -> None:
+    for term in problem.equations.terms:
+        if term.integral.positive:
+            term.integral = Integral(term.integral.name, order=term.integral.order)
+    problem.integrals = Integrals(
+        Integral(x.name, order=x.order) if x.positive else x for x in problem.integrals
+    )

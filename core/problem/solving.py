@@ -10,16 +10,15 @@ import numpy as np
 
 from termwise import solvers
 from termwise.errors import InadmissibleStateError, ProblemError, SolverError
+from termwise.links import WeakMethod
 from termwise.problem.blocks import describe_rows
 from termwise.problem.containers import Record, unknown_name
-from termwise.problem.functions import call
 from termwise.problem.guidance import Guide
+from termwise.problem.hooks import guarded, is_running
 from termwise.problem.model import Model
 
 #: For each option that names a solver, how the kinds that fit it begin.
 PREFIXES = {"ls": "ls.", "nls": "nls.", "ts": "ts.", "tsc": "tsc.", "evps": "eig."}
-
-_running_hooks: set[Any] = set()
 
 
 class Solving(Model):
@@ -104,10 +103,13 @@ class Solving(Model):
 
     def _wire(self) -> None:
         nls = self.solver.nls
-        nls.fun, nls.fun_grad = self._residual, self._tangent
+        nls.fun, nls.fun_grad = WeakMethod(self, "_residual"), WeakMethod(self, "_tangent")
         nls.iter_hook = self.get_hook("nls_iter_hook") or nls.iter_hook
         self.solver.context = nls.context = nls.lin_solver.context = self
-        nls.lin_solver.unknowns = lambda: describe_rows(self.get_variables())
+        nls.lin_solver.unknowns = WeakMethod(self, "_describe_rows")
+
+    def _describe_rows(self) -> Any:
+        return describe_rows(self.get_variables())
 
     def _set_guide(self) -> bool:
         """Let the terms guide the nonlinear solver if any can; tell whether they limit steps."""
@@ -154,6 +156,8 @@ class Solving(Model):
 
     def _residual(self, vec: np.ndarray) -> np.ndarray:
         self.equations.motion.is_on = True
+        if self.solver is not None and self.solver.nls.iter_hook is not None:
+            self.equations.system.renew()  # The hook may have changed what integrands read.
         return self._assemble(self.equations.residual, vec)
 
     def _tangent(self, vec: np.ndarray) -> Any:
@@ -198,16 +202,4 @@ class Solving(Model):
             hook = self.conf.get_function(self.options.get(name))
         except ProblemError as error:
             raise ProblemError(f"Option {name!r}: {error}") from None
-        identity = getattr(hook, "__code__", id(hook))
-        if hook is None or identity in _running_hooks:
-            return None
-
-        def guarded(*args: Any, **kwargs: Any) -> Any:
-            _running_hooks.add(identity)
-            try:
-                with self.timings.stage("hooks"):
-                    return call(hook, *args, **kwargs)
-            finally:
-                _running_hooks.discard(identity)
-
-        return guarded
+        return None if hook is None or is_running(hook) else guarded(hook, self.timings)

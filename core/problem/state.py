@@ -25,7 +25,7 @@ class Variables(NamedList[FieldVariable]):
 
     def __init__(self, variables: Iterable[FieldVariable] | None = None) -> None:
         self._arrange([])
-        self._pending: Callable[[], Any] | None = None
+        self._pending: Callable[[Variables], Any] | None = None
         super().__init__(variables)
 
     def append(self, item: FieldVariable) -> None:
@@ -70,7 +70,7 @@ class Variables(NamedList[FieldVariable]):
         update, self._pending = self._pending, None
         if update is not None:
             try:
-                update()
+                update(self)
             except BaseException:
                 self._pending = update
                 raise
@@ -81,8 +81,8 @@ class Variables(NamedList[FieldVariable]):
         constraints.inherit(self._constraints)
         self._constraints, self._pending = constraints, None
 
-    def defer(self, update: Callable[[], Any] | None) -> None:
-        """Have ``update`` called when the constraints are next needed."""
+    def defer(self, update: Callable[[Variables], Any] | None) -> None:
+        """Have ``update(variables)`` called when the constraints are next needed."""
         self._pending = update
 
     @property
@@ -199,6 +199,15 @@ class Variables(NamedList[FieldVariable]):
             self.adopt(full)
         else:
             vec[:] = full
+
+    def end_moment(self) -> None:
+        """Begin the next step: what is computed from now on follows the accepted one."""
+        for variable in self:
+            variable.moment.end()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy joins the values of its unknowns again, of which these were views."""
+        return vars(self) | {"_vec": None, "_views": []}
 
     def advance(self, ts: Any = None) -> None:
         """Shift the history of all variables by one step."""

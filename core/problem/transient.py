@@ -2,90 +2,18 @@
 
 from __future__ import annotations
 
-import logging
-import time
-from collections.abc import Callable, Iterable
-from numbers import Integral
-from pathlib import Path
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from termwise.errors import ProblemError
-from termwise.fem.files import write_pvd
 from termwise.problem.dynamics import prepare_dynamics
+from termwise.problem.hooks import Hook
 from termwise.problem.restart import Checkpoints
+from termwise.problem.series import Series, save_rule
 from termwise.problem.verdicts import refuse_undetermined
 from termwise.solvers import DynamicsSolver, SimpleTimeSteppingSolver
-from termwise.solvers.clock import TIME_TOLERANCE
 from termwise.solvers.stepping import StepFunction
-
-logger = logging.getLogger(__name__)
-
-Hook = Callable[..., Any] | None
-
-
-def save_rule(save_times: Any, ts: Any) -> Callable[[Any], Any]:
-    """Return the test of whether a step is saved: it is, if it is the first to reach a time."""
-    if save_times is None or (isinstance(save_times, str) and save_times == "all"):
-        return lambda ts: True
-    if callable(save_times):
-        return save_times
-    if isinstance(save_times, Integral) and int(save_times) >= 0:
-        times = np.linspace(ts.t1, ts.t0, int(save_times))
-    else:
-        is_list = isinstance(save_times, Iterable) and not isinstance(save_times, str)
-        times = np.array(list(save_times)) if is_list else np.array(None)
-    if times.ndim != 1 or times.dtype.kind not in "iuf" or not np.isfinite(times).all():
-        raise ProblemError(
-            "The option save_times is 'all', a number of results, a list of times or a function "
-            f"of the time stepper, not {save_times!r:.80}."
-        )
-    times = times - TIME_TOLERANCE * (ts.t1 - ts.t0)
-    if (times > ts.t1).any():
-        logger.warning("Some of save_times lie after the last time, %g.", ts.t1)
-
-    def is_due(ts: Any) -> bool:
-        before = ts.times[ts.step - 1] if ts.step else -np.inf
-        return bool(np.any((before < times) & (times <= ts.time)))
-
-    return is_due
-
-
-class Series:
-    """The result files of a run, and the ``.pvd`` index of each kind of them.
-
-    Attributes:
-        entries: by the name of an index, the pairs of a time and a file's name.
-    """
-
-    def __init__(self, problem: Any) -> None:
-        self.problem = problem
-        self.entries: dict[str, list[tuple[float, str]]] = {}
-        self._due = 0.0
-
-    def save(self, ts: Any, post_process_hook: Hook) -> None:
-        """Write the present state."""
-        problem, suffix = self.problem, ts.suffix % ts.step
-        known = len(problem.written)
-        name = problem.get_output_name(suffix)
-        problem.save_state(name, problem.get_variables(), post_process_hook=post_process_hook)
-        for path in problem.written[known:]:
-            stem = path.name.removesuffix(f".{suffix}{path.suffix}")
-            if stem != path.name and path.parent == Path(name).parent:
-                self.entries.setdefault(f"{stem}.pvd", []).append((ts.time, path.name))
-        if time.monotonic() >= self._due:  # An index at each step would cost the square of them.
-            self.write_indices()
-
-    def write_indices(self) -> list[Path]:
-        """Bring the indices up to date, and return their paths."""
-        paths = [Path(self.problem.output_dir, name) for name in self.entries]
-        part = self.problem.domain.part
-        with self.problem.timings.stage("output"):
-            for path in paths if part is None or part.rank == 0 else ():
-                write_pvd(path, self.entries[path.name])
-        self._due = time.monotonic() + 2
-        return paths
 
 
 class Run:
@@ -108,6 +36,7 @@ class Run:
         self.post_process_hook = post_process_hook
         self.series = Series(problem)
         self._accepted: tuple[Any, Any] = None, None
+        self._graphs: Any = None
 
     def _accept(self) -> np.ndarray:
         variables = self.problem.get_variables()
@@ -127,7 +56,8 @@ class Run:
             prepare_dynamics(problem, solver)
         if source is not None:
             self.before_step(ts, self._accept())  # Stationary materials belong to the first time.
-            self.series.entries = self.checkpoints.load(source)
+            entries = self.checkpoints.load(source)
+            self.series.go_on_from(entries, source, source == self.checkpoints.path)
         return self._accept()
 
     def before_step(self, ts: Any, vec: np.ndarray) -> np.ndarray:
@@ -139,28 +69,47 @@ class Run:
         problem.time_update(ts)
         variables.apply_ebc()
         problem.update_materials(ts)
+        if ts.step or ts.is_quasistatic:
+            variables.end_moment()
+        self._trace_again()
+        self.checkpoints.sample()
         if ts.step and is_accepted and isinstance(problem.solver, SimpleTimeSteppingSolver):
             problem.spread_jump(full)
         return variables.get_state(reduced=True)
 
+    def _trace_again(self) -> None:
+        """Follow integrands that read values which a hook or the clock has changed."""
+        problem, nls = self.problem, self.problem.get_nls()
+        problem.equations.system.renew()
+        if nls.is_linear:
+            with problem.timings.stage("assembly"):
+                earlier, self._graphs = self._graphs, problem.equations.system.fingerprint()
+                nls.is_linear = earlier in (None, self._graphs) or problem.is_linear()
+
     def after_step(self, ts: Any, vec: np.ndarray) -> np.ndarray:
-        """Hand the solved state to the hooks and the result files, and make it history."""
-        problem = self.problem
+        """Hand the solved state to the hooks and the result files, and accept it."""
+        problem, history = self.problem, self.problem.history
         problem.equations.place(np.array(vec))
         if ts.step and isinstance(problem.solver, SimpleTimeSteppingSolver):
             refuse_undetermined(problem)
-        if ts.step == 0 and not ts.is_quasistatic:
-            problem.equations.residual()  # Terms with a history begin it at the initial state.
-        if self.step_hook is not None:
-            self.step_hook(problem, ts, problem.get_variables())
+        is_initial = ts.step == 0 and not ts.is_quasistatic
+        if ts.step == 0:
+            self.checkpoints.discard_earlier()
+        if not is_initial:
+            history.propose(problem.equations, ts)
+        try:
+            if self.step_hook is not None:
+                self.step_hook(problem, ts, problem.get_variables())
+        except Exception:
+            if self.save_results and problem.domain.part is None:  # Other ranks may go on.
+                self.series.save(ts, None)
+            raise
         if self.save_results and self.is_saved(ts):
             self.series.save(ts, self.post_process_hook)
-        problem.advance(ts)
+        history.accept(problem.equations, ts, is_initial)
         if ts.is_last:
             problem.written += self.series.write_indices()
-            self.checkpoints.finish()
-        else:
-            self.checkpoints.update(self.series.entries)
+        self.checkpoints.update(self.series.entries)
         return self._accept()
 
 
@@ -181,12 +130,14 @@ def run_transient(
     post_process_hook: Hook = None,
     resume: bool = False,
     status: Any = None,
-) -> None:
+) -> Checkpoints:
     """Step a problem from its present state to the solver's last time."""
     run = Run(problem, save_results, step_hook, post_process_hook, resume)
     start = problem.get_variables().get_state(reduced=True)
-    try:
-        solver(start, None, run.start, run.before_step, run.after_step, status)
-    except BaseException:
-        run.series.write_indices()  # What was solved can still be played.
-        raise
+    with run.series.claimed() if save_results or Checkpoints.are_asked(problem) else nullcontext():
+        try:
+            solver(start, None, run.start, run.before_step, run.after_step, status)
+        except BaseException:
+            run.series.write_indices()  # What was solved can still be played.
+            raise
+    return run.checkpoints

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from termwise.errors import FieldError
+from termwise.forms.state import set_states
 from termwise.problem.containers import unknown_name
 from termwise.problem.functions import as_numbers, call_at, resolve
 from termwise.problem.output import save_subdivided
+from termwise.problem.steps import Moment, Step
 
 KINDS = ("unknown", "test", "parameter")
 NO_PRIMARY = "(set-to-None)"
@@ -62,6 +64,11 @@ class FieldVariable:
         self.inverse_dt: float | None = None
         self.point_states: dict[str, Any] = {}
         self.boundary_data: list[Any] = []
+        #: The last step that was accepted, and when.
+        self.accepted: Step | None = None
+        self.moment = Moment()
+        #: Whether values other than zero have been accepted.
+        self.has_past = False
 
     def _error(self, text: str) -> FieldError:
         return FieldError(f"Variable {self.name!r}: {text}")
@@ -89,7 +96,9 @@ class FieldVariable:
     def values(self, step: int = 0) -> np.ndarray:
         """Return the DOF vector now, or ``-step`` steps back (at the first step, the same)."""
         self._check_step(step)
-        for data in self.data[-step::-1]:
+        shown = self.accepted if step and self.shows_accepted_step else None
+        earlier = self.data[1:] if shown is None else shown.earlier
+        for data in [self.data[0], *earlier][-step::-1]:
             if data is not None:
                 return data
         if self.kind == "unknown":
@@ -132,6 +141,7 @@ class FieldVariable:
         if array.dtype.kind == "c" and np.dtype(self.dtype).kind != "c":
             raise self._error("complex data do not fit a real field.")
         self.data[-step] = array.astype(self.dtype, order="C").ravel()
+        self.accepted = None if step else self.accepted
 
     def set_constant(self, val: Any = 0.0, step: int = 0) -> None:
         """Give the variable one value everywhere: a number, or one for each component."""
@@ -166,7 +176,13 @@ class FieldVariable:
         """
         if mode not in ("val", "grad"):
             raise self._error(unknown_name("mode", mode, ("val", "grad")))
-        return self.field.evaluate_at(coors, self.values(), mode == "grad", fill, tolerance)
+        return self.field_in_place().evaluate_at(
+            coors, self.values(), mode == "grad", fill, tolerance
+        )
+
+    def field_in_place(self) -> Any:
+        """Return the field, on the mesh that the values belong to."""
+        return self.field
 
     def along_line(
         self, start: Any, end: Any, n_point: int = 101, **options: Any
@@ -186,10 +202,12 @@ class FieldVariable:
 
     def save(self, filename: str | os.PathLike[str]) -> None:
         """Write the variable to a VTU file, on a mesh that is fine enough for its order."""
-        save_subdivided(filename, self.name, self.field, self.values())
+        save_subdivided(filename, self.name, self.field_in_place(), self.values())
 
     def time_update(self, ts: Any, functions: Any = None) -> None:
         """Call the setter, if there is one."""
+        if not self.special:
+            return
         first = self.data[0] is None or ts is None or ts.step == 0
         key = "ic" if first and "ic" in self.special else "setter"
         if key in self.special:
@@ -198,15 +216,40 @@ class FieldVariable:
                 lambda x: call_at(setter, ts, x, region=self.field.region, variable=self)
             )
 
+    @property
+    def shows_accepted_step(self) -> bool:
+        """Whether nothing has moved on since a step was accepted, so that results are of that step.
+
+        They are then computed from the history and state with which the step was solved.
+        """
+        step = self.accepted
+        return step is not None and self.moment.lasts and step.has_values(self.data[0])
+
+    def as_step(self, updated: Mapping[str, Any] | None = None) -> Step:
+        """Return the present values, with what they follow and the new state at points."""
+        has_values = self.kind == "unknown" or self.data[0] is not None
+        points = {label: dict(state.values) for label, state in self.point_states.items()}
+        values = self.values().copy() if has_values else None
+        return Step(values, tuple(self.data[1:]), points, points if updated is None else updated)
+
+    def accept(self, step: Step, moment: Moment) -> None:
+        """Make a step the one that the next step follows."""
+        earlier = step.earlier if step.values is None else (step.values, *step.earlier)
+        self.data[1:] = [*earlier, *[None] * self.history][: self.history]
+        set_states(self, step.updated)
+        self.accepted, self.moment = step, moment
+        self.has_past = self.has_past or (step.values is not None and bool(step.values.any()))
+
     def advance(self, ts: Any = None) -> None:
         """Make the present values the previous ones."""
+        self.accepted = None
         if self.history and (self.kind == "unknown" or self.data[0] is not None):
             self.data[1:] = [self.values().copy(), *self.data[1:-1]]
 
     def init_history(self) -> None:
         """Forget the earlier time steps, and what terms have stored at quadrature points."""
-        self.data[1:] = [None] * self.history
-        self.point_states.clear()
+        self.data[1:], self.has_past = [None] * self.history, False
+        set_states(self, {})
 
     def __repr__(self) -> str:
         role = f"test of {self.primary_var_name!r}" if self.kind == "test" else self.kind

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 from termwise.errors import ProblemError, suggest
+from termwise.links import WeakLink
 from termwise.solvers.rules import COUNT, FLAG, OptionTable
 
 logger = logging.getLogger("termwise.solvers")
@@ -79,6 +80,15 @@ class Solver:
         self.passed: dict[str, Any] = {}
         self.conf = self._read_options(options | as_dict(conf))
         self.context = context
+
+    @property
+    def context(self) -> Any:
+        """What callbacks are handed. A Problem owns its solvers, so they do not keep it alive."""
+        return self._context() if isinstance(self._context, WeakLink) else self._context
+
+    @context.setter
+    def context(self, context: Any) -> None:
+        self._context = WeakLink(context) if hasattr(context, "get_solver") else context
 
     def __repr__(self) -> str:
         defaults = {key: default for key, (default, _) in self.option_table().items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from termwise.errors import ProblemError
+from termwise.links import WeakLink
 from termwise.solvers.base import Status
 from termwise.solvers.linear import Operator
 from termwise.solvers.newton import Newton
@@ -29,11 +30,11 @@ class Oseen(Newton):
     @property
     def context(self) -> Any:
         """The Problem. Setting it gives ``b`` values, without which no term can be looked at."""
-        return self._problem
+        return self._problem()
 
     @context.setter
     def context(self, problem: Any) -> None:
-        self._problem = problem
+        self._problem = WeakLink(problem)
         if getattr(problem, "equations", None) is not None:
             _, u, b = self._parts()
             b.set_data(u.values())

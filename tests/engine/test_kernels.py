@@ -373,11 +373,12 @@ def test_a_new_material_value_needs_no_new_tape_and_a_new_structure_is_noticed()
     m = tw.Material("m", K=np.eye(2))
     term = cls.new("dw_x(m.K, v, u)", 2, region, m=m, u=u, v=v)
     system = WeakSystem([term], [u])
-    first, forms, token = system.matrix(), list(system._forms.values()), system.matrix_token()
+    first, token = system.matrix(), system.matrix_token()
+    kernels = [form.kernels for form in system._forms.values()]
     assert token == system.matrix_token()
     m.set_values(K=3 * np.eye(2))
     np.testing.assert_allclose(system.matrix().data, 3 * first.data)
-    assert list(system._forms.values()) == forms
+    assert [form.kernels for form in system._forms.values()] == kernels
     assert token != system.matrix_token()
     m.set_values(K=[[1.0, 0.5], [0.0, 2.0]])
     np.testing.assert_allclose(system.matrix().toarray(), assemble_densely(term, u)[1], atol=1e-13)

@@ -46,22 +46,19 @@ def factor():
 
 
 def test_an_integrand_follows_the_values_that_it_reads(square, monkeypatch):
-    table, traces = {"k": np.ones(1)}, []
+    table = {"k": np.ones(1)}
 
     class ReadingTerm(tw.Term):
         name, arg_types, k = "dw_reading", ("law", "virtual", "state"), 1.0
         arg_shapes = {"virtual": (1, "state"), "state": 1}
 
         def integrand(self, law, q, p):
-            traces.append(1)
             return factor() * table["k"][0] * self.k * law.k * dot(grad(q), grad(p))
 
     law = SimpleNamespace(k=1.0)
     term = square.term("dw_reading(law, v, u)", law=law)
     peak = square.peak(term)
     assert peak() == pytest.approx(0.5)
-    n_traces = len(traces)
-    assert (peak(), len(traces)) == (pytest.approx(0.5), n_traces)
     changes = [
         lambda: monkeypatch.setitem(globals(), "FACTOR", 2.0),
         lambda: table["k"].fill(2.0),

@@ -175,9 +175,9 @@ def test_sets_survive_each_format(suffix, tmp_path):
 
 def test_a_load_acts_on_just_the_listed_nodes():
     assert np.allclose(solve(hooked(), 4, "End")[0].reaction("Foot"), [-3, 0])
-    problem, u = solve(piloted(), 3, "End")
+    problem, _ = solve(piloted(), 3, "End")
     assert np.allclose(problem.reaction("Foot"), [-3, 0])
-    u.set_constant(1.0)
+    problem.get_variables()["u"].set_constant(1.0)
     assert np.allclose(problem.evaluate("ev_sum_vals.i.Foot(u)"), 7)
 
 

@@ -104,7 +104,11 @@ def test_the_series_lists_the_saved_steps(save_times, steps, tmp_path):
     assert [float(entry.get("timestep")) for entry in listed] == pytest.approx(
         np.array(steps) / 100
     )
-    assert sorted(path.name for path in tmp_path.iterdir()) == [*names, "problem.pvd"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        *names,
+        "problem.pvd",
+        "problem.restart.npz",
+    ]
     peak = meshio.read(tmp_path / names[-1]).point_data["u"].max()
     assert peak == pytest.approx((1 + 0.01 * np.pi**2) ** -steps[-1], rel=1e-4)
 

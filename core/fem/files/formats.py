@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError, TermwiseError, suggest
-from termwise.fem.files.atomic import atomic_path
+from termwise.fem.files.atomic import atomic_path, remove_scratch
 from termwise.fem.files.draft import Draft
 from termwise.fem.files.finish import finish
+from termwise.fem.files.inputs import Inputs, note_read
 from termwise.fem.files.source import Source, require_content
 from termwise.fem.mesh import Mesh
 
@@ -67,7 +68,9 @@ def read_result(
     try:
         _check_options(dim, lower_cells, encoding)
         require_content(path)
-        with np.errstate(all="ignore"):  # coordinates are checked afterwards
+        # Coordinates are checked afterwards.
+        with np.errstate(all="ignore"), Inputs().active() as inputs:
+            note_read(path)
             draft = _read_draft(path, _format_of(path, file_format), encoding)
             mesh, places = finish(draft, path.stem, dim, lower_cells)
     except MeshError as error:
@@ -80,6 +83,7 @@ def read_result(
         raise MeshError(
             f"{path}: It is damaged, or laid out in an unknown way: {error!r}"
         ) from error
+    mesh.sources = frozenset(inputs.paths)
     cell_data = {name: values[places] for name, values in draft.cell_data.items()}
     return Result(mesh, draft.point_data, cell_data)
 
@@ -93,7 +97,10 @@ def write_mesh(mesh: Mesh, filename: PathLike, file_format: str | None = None) -
         name = _format_of(path, file_format)
         if name not in WRITERS:
             raise MeshError(f"The format {name} can only be read. Write {', '.join(WRITERS)}.")
-        with atomic_path(path) as temporary:
+        remove_scratch(path.parent)
+        # A mesh may be written back to its own file by name, and to no other that it came from.
+        own = os.path.realpath(path) in mesh.sources
+        with Inputs(() if own else mesh.sources).active(), atomic_path(path) as temporary:
             WRITERS[name](temporary, mesh)
     except MeshError as error:
         raise MeshError(f"{path}: {error}") from None

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import MeshError, import_extra
+from termwise.fem.files.inputs import note_read
 from termwise.fem.files.source import check_count
 
 #: No real compression is this good, so a larger dataset is only declared.
@@ -18,6 +19,7 @@ _MAX_RATIO = 10_000
 def open_hdf(path: Path) -> Any:
     """Open an HDF5 file for reading."""
     h5py = import_extra("h5py", f"Reading {path.name}")
+    note_read(path)
     try:
         return h5py.File(path, "r")
     except OSError as error:

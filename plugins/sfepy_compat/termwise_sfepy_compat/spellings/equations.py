@@ -285,7 +285,7 @@ class _Material:
 
 
 def _terms_of(material: Any) -> dict[tuple[str, Any], Term]:
-    terms = getattr(material._context["equations"], "terms", ())
+    terms = getattr(material.context["equations"], "terms", ())
     return {(t.region.name, t.integral.order): t for t in terms if material in t.materials}
 
 
