@@ -1,7 +1,8 @@
-"""Time the search of ``dw_contact`` on surfaces with more and more facets.
+"""Time ``dw_contact`` on surfaces with more and more facets.
 
 Two wavy plates, whose meshes do not match, overlap in about half of their area. The time is the
-least CPU time of three residuals, each at a new displacement, so that each searches anew.
+least CPU time of three residuals, each at a new displacement, so that each searches anew, and
+that of the tangent which follows each.
 """
 
 import time
@@ -29,8 +30,8 @@ def plates(dim: int, cells: int) -> tw.Mesh:
     )
 
 
-def measure(dim: int, cells: int) -> tuple[int, float, float]:
-    """Return the number of facets, the share of points in contact, and the seconds."""
+def measure(dim: int, cells: int) -> tuple[int, float, float, float]:
+    """Return the number of facets, the share of points in contact, and the two times."""
     domain = tw.FEDomain("domain", plates(dim, cells))
     field = tw.Field.from_args("f", "real", "vector", domain.create_region("Omega", "all"))
     u = tw.FieldVariable("u", "unknown", field)
@@ -40,21 +41,23 @@ def measure(dim: int, cells: int) -> tuple[int, float, float]:
     system, times = WeakSystem([term], [u]), []
     for run in range(3):
         u.set_constant(1e-3 * run)
-        start = time.process_time()
-        system.residual()
-        times.append(time.process_time() - start)
-    return term.measure.n_el, (term.evaluate("qp", term_mode="gap") < 0).mean(), min(times)
+        for assemble in system.residual, system.matrix:
+            start = time.process_time()
+            assemble()
+            times.append(time.process_time() - start)
+    share = (term.evaluate("qp", term_mode="gap") < 0).mean()
+    return term.measure.n_el, share, min(times[::2]), min(times[1::2])
 
 
 def main() -> None:
     """Print a table in Markdown."""
-    print("| Dimension | Facets | Points in contact | Seconds | Microseconds a facet |")
+    print("| Dimension | Facets | Points in contact | Residual, µs a facet | Tangent, µs a facet |")
     print("|---|---|---|---|---|")
     for dim, sizes in (2, (500, 5000, 50000)), (3, (15, 47, 150)):
         for cells in sizes:
-            facets, share, seconds = measure(dim, cells)
-            each = 1e6 * seconds / facets
-            print(f"| {dim} | {facets:,} | {share:.0%} | {seconds:.3f} | {each:.1f} |", flush=True)
+            facets, share, *seconds = measure(dim, cells)
+            each = " | ".join(f"{1e6 * x / facets:.0f}" for x in seconds)
+            print(f"| {dim} | {facets:,} | {share:.0%} | {each} |", flush=True)
 
 
 if __name__ == "__main__":

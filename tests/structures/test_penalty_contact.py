@@ -97,6 +97,140 @@ def test_meshes_that_do_not_match_pass_on_a_uniform_pressure(dim, lower, upper, 
     np.testing.assert_allclose(gaps(problem, "4.Middle"), -pressure / 10)
 
 
+def distorted(part):
+    """Move the inner vertices of a unit block sideways, so that no facet is a parallelogram."""
+    coors, conn, desc = part
+    plan = coors[:, :2]
+    return (
+        np.c_[plan + 0.2 * plan * (1 - plan) * np.sin(9 * plan[:, ::-1] + 1), coors[:, 2]],
+        conn,
+        desc,
+    )
+
+
+@pytest.mark.parametrize(("lower", "upper", "order"), [(4, 6, 1), (5, 5, 1), (4, 3, 2)])
+def test_a_load_passes_evenly_between_distorted_quadrilaterals(lower, upper, order):
+    mesh = joined(
+        distorted(block([0, 0, -1], [1, 1, 0], [lower, lower, 2])),
+        distorted(block([0, 0, 0], [1, 1, 1], [upper, upper, 2])),
+    )
+    sides = {"X": "x < 1e-6", "Y": "y < 1e-6", "Z": "z < -0.99", "Top": "z > 0.99"}
+    regions = {name: (f"vertices in ({test})", "facet") for name, test in sides.items()}
+    problem = model(
+        mesh,
+        f"dw_lin_elastic.i.Omega(m.D, v, u) + {CONTACT.format('i.Skin')}"
+        " = dw_surface_ltr.i.Top(m.p, v)",
+        {"D": isotropic_stiffness(3, 1.0, 0.3), ".eps": 200.0, "p": -0.01},
+        regions | {"Skin": ("vertices of surface", "facet")},
+        {name: {f"u.{axis}": 0.0} for axis, name in enumerate("XYZ")},
+        ("vector", order),
+    )
+    nodal(problem)
+    stress = problem.evaluate("ev_cauchy_stress.2.Omega(m.D, u)", mode="qp").reshape(-1, 6)
+    np.testing.assert_allclose(stress + 0.01 * np.eye(6)[2], 0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("desc", "order", "width", "cells"),
+    [("2_4", 1, 25, 8), ("2_4", 1, 4, 4), ("2_3", 2, 40, 1), ("3_8", 1, 4, 2), ("3_4", 1, 70, 1)],
+)
+@pytest.mark.parametrize("where", ["Middle", "Skin"])
+def test_the_floor_carries_what_a_punch_is_pushed_with(desc, order, width, cells, where):
+    dim = int(desc[0])
+    low, high = np.array([[5 - width / 2] * 2 + [0.1], [5 + width / 2] * 2 + [10]])[:, -dim:]
+    mesh = joined(
+        block([-50, -50, -50][-dim:], [50, 50, 0][-dim:], [4, 11, 3][-dim:], desc),
+        block(low, high, [cells + 1, cells + 1, 3][-dim:], desc),
+    )
+    problem = pressed(mesh, CONTACT.format(f"2.{where}"), {".eps": 10.0}, 0.2, order)
+    nodal(problem)
+    ram, floor = problem.reaction("Top"), problem.reaction("Bottom")
+    np.testing.assert_allclose(ram, -floor, atol=1e-10 * floor[-1])
+    # The block is stiffer than the column under the punch, and softer than a rigid one.
+    assert 0.1 / 60 < floor[-1] / width ** (dim - 1) < 0.1 / 9.9
+
+
+@pytest.mark.parametrize(
+    ("desc", "shaft", "hub"), [("2_4", 16, 22), ("2_3", 30, 11), ("3_8", 8, 7)]
+)
+def test_a_shrink_fit_has_the_pressure_of_lame(desc, shaft, hub):
+    def ring(inner, outer, around):
+        part = block(
+            [inner, 0, 0][:dim], [outer, np.pi / 2, 5][:dim], [4, around + 1, 2][:dim], desc
+        )
+        mesh = joined(part).mapped(
+            lambda x: np.c_[x[:, 0] * np.cos(x[:, 1]), x[:, 0] * np.sin(x[:, 1]), x[:, 2:]]
+        )
+        return mesh.coors, mesh.blocks[0].nodes, mesh.blocks[0].kind
+
+    dim, penalty = int(desc[0]), 100 / 3
+    sides = {axis.upper(): (f"vertices in ({axis} < 1e-6)", "facet") for axis in "xyz"[:dim]}
+    problem = model(
+        joined(ring(10, 20.02, shaft), ring(20, 40, hub)),
+        f"dw_lin_elastic.i.Omega(m.D, v, u) + {CONTACT.format('i.Skin')} = 0",
+        {"D": isotropic_stiffness(dim, 1.0, 0.0), ".eps": penalty},
+        sides | {"Skin": ("vertices of surface", "facet")},
+        {name: {f"u.{axis}": 0.0} for axis, name in enumerate(sides)},
+        ("vector", 2),
+    )
+    nodal(problem)
+    pressure, found = 0.02 / 20 * 0.3, gaps(problem, "4.Skin")
+    moves = problem.get_variables()["u"].evaluate_at(np.outer([10, 40], np.eye(dim)[0]))[:, 0]
+    np.testing.assert_allclose(moves, np.array([-80, 80]) / 3 * pressure, rtol=0.01)
+    assert -penalty * found[found < 0].mean() == pytest.approx(pressure, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_boxes_of_any_shape_press_with_the_penalty_times_their_overlap(seed):
+    """Their whole surfaces are in the region, and the upper one may come from anywhere."""
+    rng, dim = np.random.default_rng(seed), 1 + seed % 3
+    descs = rng.choice([["1_2"], ["2_3", "2_4"], ["3_4", "3_6", "3_8"]][dim - 1], 2)
+    sizes, up = 10 ** rng.uniform(-1, 0.3, (2, dim)), np.eye(dim)[-1]
+    corner = np.r_[rng.uniform(-0.9 * sizes[1], 0.9 * sizes[0])[:-1], sizes[0, -1]]
+    common = (np.minimum(sizes[0], corner + sizes[1]) - np.maximum(corner, 0))[:-1]
+    depth = 0.05 * min([*common, *sizes[:, -1]])
+    away = [0 * up, -depth * up, rng.uniform(-3, 3, dim) + 5 * up][seed // 3 % 3]
+    turn = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    turn[0] *= np.linalg.det(turn)
+    parts = [
+        block(low, low + size, rng.integers(2, 6, dim), desc)
+        for low, size, desc in zip([0 * up, corner + away], sizes, descs, strict=True)
+    ]
+    mesh = joined(*((coors @ turn, conn, desc) for coors, conn, desc in parts))
+    is_upper = mesh.vertex_groups[:, None] == 1
+    problem, state = at_rest(mesh, shift=lambda x: is_upper * ((-away - depth * up) @ turn))
+    forces = problem.equations.residual(state).reshape(-1, dim) @ turn.T / depth / common.prod()
+    np.testing.assert_allclose((forces * is_upper).sum(axis=0), -up, atol=1e-8)
+
+
+def test_a_flat_floor_pushes_a_tilted_block_straight_up():
+    turn = np.array([[np.cos(0.2), np.sin(0.2)], [-np.sin(0.2), np.cos(0.2)]])
+    for cells in 2, 80:
+        coors, conn, desc = block([0, 0], [1, 1], [3, 3])
+        mesh = joined(block([-2, -1], [2, 0.07], [cells, 2]), (coors @ turn, conn, desc))
+        problem, state = at_rest(mesh)
+        forces = problem.equations.residual(state).reshape(-1, 2)[mesh.vertex_groups == 0]
+        assert forces[:, 1].sum() > 1e-3
+        np.testing.assert_allclose(forces[:, 0], 0, atol=1e-15)
+
+
+def test_a_chamfer_takes_nothing_from_the_flat_beside_it():
+    coors, conn, desc = block([-1.5, -0.01], [1.5, 2], [4, 2])
+    coors[:, 1] += 0.7 * (np.abs(coors[:, 0]) > 1)
+    mesh = joined(block([-3, -1], [3, 0], [6, 2]), (coors, conn, desc))
+    problem, state = at_rest(mesh)
+    forces = problem.equations.residual(state).reshape(-1, 2)[mesh.vertex_groups == 0]
+    assert forces[:, 1].sum() == pytest.approx(0.01)
+
+
+def test_an_overlap_of_many_facets_in_the_mesh_is_found():
+    """The region also has facets inside the upper body, which take no part."""
+    mesh = joined(block([0, -1], [1, 0], [60, 9]), block([0, -0.08], [1, 1], [71, 9]))
+    problem = pressed(mesh, CONTACT.format("2.Middle"), {".eps": 1.0}, 0.0)
+    nodal(problem)
+    assert problem.reaction("Bottom")[1] == pytest.approx(0.08 / 3.08)
+
+
 def test_an_overlap_of_many_facets_is_found():
     mesh = joined(block([0, -1], [1, 0], [60, 3]), block([0, 0.1], [1, 1.1], [71, 3]))
     problem = pressed(mesh, CONTACT.format("2.Middle"), {".eps": 1.0}, 0.7)
@@ -119,10 +253,21 @@ def test_a_body_meets_itself():
     coors, conn, desc = block([0, 0], [4, 3], [5, 4])
     is_slot = (np.abs(coors[conn].mean(axis=1) - [3, 1.5]) < [1.9, 0.4]).all(axis=1)
     mesh = joined((coors, conn[~is_slot], desc))
-    problem, state = at_rest(mesh, shift=lambda x: (x[:, 1:] > 1.5) * (x[:, :1] > 1.5) * [0, -1.2])
+    problem, state = at_rest(mesh, shift=lambda x: (x[:, 1:] > 1.5) * [0, -1.2])
     assert gaps(problem, "4.Skin").min() == pytest.approx(-0.2)
     forces = problem.equations.residual(state).reshape(-1, 2)
-    assert forces[forces[:, 1] > 0, 1].sum() == pytest.approx(2 * 0.2, rel=0.1)
+    assert forces[forces[:, 1] > 0, 1].sum() == pytest.approx(3 * 0.2)
+
+
+def test_each_turn_of_a_coil_meets_the_next_one_only():
+    coors, conn, desc = block([0, 0], [6 * np.pi, 0.05], [400, 2])
+    radius = 1 + 0.051 * coors[:, :1] / (2 * np.pi) + coors[:, 1:]
+    outward = np.c_[np.cos(coors[:, 0]), -np.sin(coors[:, 0])]
+    mesh = joined((radius * outward, conn, desc))
+    assert not gaps(at_rest(mesh)[0], "4.Skin").any()
+    found = gaps(at_rest(mesh, shift=lambda x: (coors[:, 1:] > 0) * 0.003 * outward)[0], "4.Skin")
+    assert np.mean(found < 0) == pytest.approx(2 / 3, abs=0.01)
+    np.testing.assert_allclose(found[found < 0], -0.002, rtol=0.1)
 
 
 def test_no_point_slips_through_behind_a_concave_edge():
@@ -132,8 +277,10 @@ def test_no_point_slips_through_behind_a_concave_edge():
     assert (gaps(problem, "4.Skin") < -0.09).sum() == 3
 
 
-@pytest.mark.parametrize(("desc", "order"), [("2_3", 2), ("3_4", 1), ("3_8", 1), ("3_8", 2)])
-def test_the_tangent_on_curved_surfaces_is_the_derivative(desc, order):
+@pytest.mark.parametrize(
+    ("desc", "order"), [("2_4", 1), ("2_3", 2), ("3_4", 1), ("3_4", 2), ("3_8", 1), ("3_8", 2)]
+)
+def test_curved_surfaces_balance_their_forces_and_have_the_exact_tangent(desc, order):
     dim, rng = int(desc[0]), np.random.default_rng(0)
     mesh = joined(
         block([0, 0, -1][-dim:], [1, 1, 0][-dim:], [3, 3, 2][-dim:], desc),
@@ -144,6 +291,11 @@ def test_the_tangent_on_curved_surfaces_is_the_derivative(desc, order):
     slope = (residual(state + change) - residual(state - change)) / 2
     assert np.abs(slope).max() > 1e-9
     np.testing.assert_allclose(problem.equations.matrix(state) @ change, slope, atol=1e-14)
+    forces = residual(state).reshape(-1, dim)
+    moments = (problem.fields["f"].get_coor() + state.reshape(-1, dim)).T @ forces
+    assert np.abs(forces).sum() > 0.01
+    np.testing.assert_allclose(forces.sum(axis=0), 0, atol=1e-15)
+    np.testing.assert_allclose(moments, moments.T, atol=1e-14)
 
 
 def test_parallel_faces_have_one_gap_under_any_affine_map():
@@ -197,3 +349,6 @@ def test_what_has_no_meaning_is_refused():
         )
         with pytest.raises(error, match=words):
             nodal(problem)
+    welded = tw.gen_block_mesh([1, 2], [3, 3], [0, 0])
+    with pytest.raises(TermError, match="nodes of their own"):
+        nodal(pressed(welded, CONTACT.format("2.Middle"), {".eps": 1.0}, 0.1))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from termwise.errors import InadmissibleStateError, MaterialError, suggest
 from termwise.forms import Contribution
-from termwise_basic.contact.surface import Facets, Surface, SurfaceTerm, facing_blocks
+from termwise_basic.contact.surface import Facets, Surface, SurfaceTerm, facing_blocks, node_blocks
 from termwise_basic.contact.toolkit import import_toolkit
 from termwise_basic.signatures import NOT_1D, VECTORS
 
@@ -39,18 +39,9 @@ _ADAPTIVE: WeakKeyDictionary[Any, dict[Any, _Adaptive]] = WeakKeyDictionary()
 
 def _simplices(group: Facets, rest: Array) -> Array:
     """Cut facets into segments or triangles between their nodes, along the shorter diagonals."""
-    number = {tuple(place): k for k, place in enumerate(group.lattice.tolist())}
-
-    def copies(*shape: tuple[int, ...]) -> Array:
-        found = [[number.get(tuple(place + x), -1) for x in shape] for place in group.lattice]
-        return group.nodes[:, [row for row in found if min(row) >= 0]].reshape(-1, len(shape))
-
-    if group.shape.tdim == 1:
-        return copies((0,), (1,))
-    if group.shape.is_simplex:
-        between = [copies((1, 0), (1, 1), (0, 1))] if group.order > 1 else []
-        return np.vstack([copies((0, 0), (1, 0), (0, 1)), *between])
-    quads = copies((0, 0), (1, 0), (1, 1), (0, 1))
+    quads = group.nodes[:, group.cuts].reshape(-1, group.cuts.shape[1])
+    if quads.shape[1] < 4:
+        return quads
     diagonals = rest[quads[:, :2]] - rest[quads[:, 2:]]
     # Between equal ones an oblique direction decides, and not the numbering of the mesh.
     first, second = ((diagonals**2).sum(axis=2) - 1e-6 * (diagonals @ [1, 0.7, 0.4]) ** 2).T
@@ -187,9 +178,8 @@ class ContactIPCTerm(SurfaceTerm):
             yield Contribution(potential.gradient(pairs, scene.mesh, x).reshape(x.shape), nodes)
         elif len(pairs):
             projection = getattr(scene.toolkit.PSDProjectionMethod, args[3])
-            blocks = potential.hessian(pairs, scene.mesh, x, projection).tobsr((self.dim,) * 2)
-            rows = np.repeat(nodes, np.diff(blocks.indptr), axis=0)
-            yield Contribution(blocks.data, rows, nodes[blocks.indices])
+            matrix = potential.hessian(pairs, scene.mesh, x, projection)
+            yield node_blocks(matrix, scene.nodes, self.dim)
 
     def largest_step(self, *args: Any, change: Mapping[str, Array]) -> float:
         """Return the part of a change that is free of collisions all the way."""

@@ -1,207 +1,206 @@
-"""Finds, for each quadrature point of a deformed surface, the facet that it has passed through.
+"""Finds the pairs of tiles that face each other on a deformed surface, with nothing between them.
 
-Trees of facet centres give each point a few candidates, so the cost is n log n. The point is then
-projected onto each of them, and the nearest decides.
+Trees of the tiles' centres give each a few neighbours, so the cost is n log n.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from termwise_basic.contact.surface import BORDERS, Facets, Surface
+from termwise_basic.contact.dual import Array
+from termwise_basic.contact.polygons import inward_vectors, overlaps
+from termwise_basic.contact.surface import tree
+from termwise_basic.contact.tiles import Placed, Tiles, lengths
 
-Array = NDArray[Any]
-
-#: Facets take part only if the cosine between their normal and the point's is above this in size.
-_ASKEW = 0.1
-#: Facets are looked for within so many of their own radii from their centres.
-_REACH = 2.5
-#: Distances under this part of a facet's radius are rounding errors.
-_ROUNDING = 1e-12
-_CHUNK = 16384
-
-
-class Points(NamedTuple):
-    """Points of the surface: where they are and were, their normals, and their bodies."""
-
-    x: Array
-    rest: Array
-    normals: Array
-    bodies: Array
-
-    def take(self, rows: Any) -> Points:
-        """Return some of the points."""
-        return Points(*(array[rows] for array in self))
+#: Tiles face each other if the cosine between their normals is under minus this.
+ASKEW = 0.1
+#: Tiles are neighbours if their centres are within so many times the sum of their radii.
+_REACH = 1.5
+#: A tile that is so many times smaller than the one that it meets holds all of their pressure.
+_FINER = 4.0
+_CHUNK = 8192
 
 
-class Contacts(NamedTuple):
-    """Points that touch or lie behind facets of one group, and their projections onto these."""
+class Pairs(NamedTuple):
+    """Tiles that overlap when they are seen along the normal of the first.
 
-    points: Array
-    facets: Array
-    places: Array
-    gaps: Array
-    normals: Array
+    Attributes:
+        base: the flatter tile, along whose normals gaps are measured and forces act.
+        other: the one that faces it.
+        shares: the parts of the pressure that the corners of each hold, (pairs, 2). They add up to
+            1, or to 1/2 for two tiles that are alike, which are listed in both orders.
+    """
 
+    base: Array
+    other: Array
+    shares: Array
 
-def dual_vectors(tangents: Array) -> Array:
-    """Return the gradients of the reference coordinates along a surface, from its tangents."""
-    if tangents.shape[1] < 2:
-        return tangents / np.maximum(_dot(tangents, tangents), 1e-300)[..., None]
-    metric = tangents @ tangents.swapaxes(1, 2)
-    det = metric[:, 0, 0] * metric[:, 1, 1] - metric[:, 0, 1] ** 2
-    adjugate = metric[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
-    return adjugate @ tangents / np.maximum(det, 1e-300)[:, None, None]
+    def take(self, rows: Array | slice) -> Pairs:
+        """Return some of the pairs."""
+        return Pairs(*(column[rows] for column in self))
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("...i,...i->...", a, b)
+    return (a * b).sum(axis=-2)
 
 
-def _tree(points: Array) -> Any:
-    from scipy.spatial import cKDTree
-
-    return cKDTree(points, balanced_tree=False)
-
-
-class _Targets:
-    """A group of facets in its deformed state."""
-
-    def __init__(self, surface: Surface, number: int, positions: Array) -> None:
-        self.group: Facets = surface.groups[number]
-        group, self.smooth = self.group, surface.smooth_borders[number]
-        self.corners, self.rest = positions[group.nodes], surface.rest[group.nodes]
-        self.centres, tangents, self.normals = group.middles(positions)
-        self.rest_centres = self.rest.mean(axis=1)
-        self.duals, self.bodies = dual_vectors(tangents), surface.bodies[group.nodes[:, 0]]
-        offsets = np.linalg.norm(self.corners - self.centres[:, None], axis=2)
-        self.radii = np.maximum(offsets.max(axis=1), group.spans / 2)
-        self.overlap = self.radii.max()
-        # A tree for each size, so that large facets do not widen the search among small ones.
-        sizes = np.floor(np.log2(np.maximum(self.radii / self.overlap, 1e-30)) - 1e-9)
-        classes = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-        self.trees = [(rows, _tree(self.centres[rows])) for rows in classes]
-
-    def probes(self, points: Points) -> Array:
-        """Return where to look for each point: there, or on another body that it is deep inside."""
-        labels, numbers = np.unique(np.r_[self.bodies, points.bodies], return_inverse=True)
-        own, asking = numbers[: len(self.bodies)], numbers[len(self.bodies) :]
-        distance, nearest = np.full(len(asking), np.inf), np.zeros(len(asking), int)
-        # The number of any other body differs in some bit, so few trees serve many bodies.
-        for bit in range((len(labels) - 1).bit_length()):
-            for value in (0, 1):
-                rows = np.flatnonzero(own >> bit & 1 == value)
-                some = np.flatnonzero(asking >> bit & 1 != value)
-                if len(rows) and len(some):
-                    found, which = _tree(self.centres[rows]).query(points.x[some], eps=0.01)
-                    nearer = found < distance[some]
-                    distance[some[nearer]], nearest[some[nearer]] = (
-                        found[nearer],
-                        rows[which[nearer]],
-                    )
-        normals = self.normals[nearest]
-        gaps = _dot(points.x - self.centres[nearest], normals)
-        is_deep = np.isfinite(distance) & (gaps < -self.radii[nearest])
-        is_deep &= _dot(normals, points.normals) < -_ASKEW
-        return points.x - (is_deep * gaps)[:, None] * normals
-
-    def candidates(self, points: Points, probes: Array) -> tuple[Array, Array]:
-        """Return pairs of a point and a facet onto which it may project."""
-        tree, pairs = _tree(probes), []
-        for rows, centres in self.trees:
-            reach = _REACH * self.radii[rows].max()
-            near = tree.sparse_distance_matrix(centres, reach, output_type="ndarray")
-            pairs.append(np.array([near["i"], rows[near["j"]]]))
-        which, facets = np.hstack(pairs)
-        cosines = _dot(points.normals[which], self.normals[facets])
-        # Facets that look the point's own way matter only if they are not its neighbours at rest.
-        apart = points.rest[which] - self.rest_centres[facets]
-        is_far = _dot(apart, apart) > (_REACH * self.radii[facets]) ** 2
-        is_far |= points.bodies[which] != self.bodies[facets]
-        kept = (cosines < -_ASKEW) | (is_far & (cosines > _ASKEW))
-        which, facets = which[kept], facets[kept]
-        # Seen from its centre, a facet spans at most 2/3 of a reference length to each side.
-        offsets = _dot(self.duals[facets], (probes[which] - self.centres[facets])[:, None])
-        kept = np.abs(offsets).max(axis=1, initial=0) < 1
-        return which[kept], facets[kept]
-
-    def project(self, x: Array, facets: Array) -> tuple[Array, Array]:
-        """Return the reference coordinates of the points nearest to ``x``, and which were found."""
-        places = np.tile(self.group.centre, (len(x), 1))
-        moving, found = np.arange(len(x)), np.zeros(len(x), bool)
-        noise = 1e-14 * np.abs(x).max(initial=0) / np.maximum(self.radii[facets], 1e-300) + 1e-13
-        for _ in range(50):
-            frames = self.group.table(places[moving]) @ self.corners[facets[moving]]
-            steps = _dot(dual_vectors(frames[:, 1:]), (x[moving] - frames[:, 0])[:, None])
-            places[moving] += steps
-            sizes = np.abs(steps).max(axis=1, initial=0)
-            found[moving] = sizes < 1e-6
-            is_near = np.abs(places[moving] - 0.5).max(axis=1, initial=0) < 1.5
-            moving = moving[(sizes > noise[moving]) & is_near]
-            if not len(moving):
-                break
-        return places, found
-
-    def measure(self, points: Points, which: Array, facets: Array) -> tuple[Contacts, Array, Array]:
-        """Return the pairs that count, their distances, and whether each is a contact."""
-        group, points = self.group, points.take(which)
-        places, found = self.project(points.x, facets)
-        table = group.table(places)
-        frames, before = table @ self.corners[facets], table @ self.rest[facets]
-        normals = group.normals(frames[:, 1:], facets)
-        gaps, radii = _dot(points.x - frames[:, 0], normals), self.radii[facets]
-
-        # Behind a concave edge lies a wedge that projects onto no facet. Both of them claim it.
-        borders = BORDERS[group.shape.name][1]
-        slopes = np.linalg.norm(borders[:, 1:] @ self.duals[facets], axis=2)
-        beyond = np.maximum(-(borders[:, 0] + places @ borders[:, 1:].T), 0) / (slopes + 1e-300)
-        allowed = self.smooth[facets] * np.abs(gaps)[:, None] + 1e3 * _ROUNDING * radii[:, None]
-        found &= (beyond <= allowed).all(axis=1)
-
-        # A point that began behind a facet has not passed through it, but for a small overlap.
-        apart = points.rest - before[:, 0]
-        moved = np.linalg.norm(points.x - frames[:, 0] - apart, axis=1)
-        was_behind = _dot(apart, group.normals(before[:, 1:], facets)) < -1e-6 * radii
-        is_own_back = was_behind & (np.linalg.norm(apart, axis=1) < 2 * _REACH * radii)
-        is_own = points.bodies == self.bodies[facets]
-        found &= np.where(is_own, ~is_own_back, -gaps <= moved + self.overlap)
-
-        # A facet that looks the same way as the point only hides those that lie beyond it.
-        faces, touches = _dot(normals, points.normals) < 0, gaps <= _ROUNDING * radii
-        found &= faces | ~touches
-        pairs = Contacts(*(array[found] for array in (which, facets, places, gaps, normals)))
-        # In a wedge both facets are equally far, and the weight 2 divides it along its middle.
-        return pairs, (gaps**2 + 2 * (beyond**2).sum(axis=1))[found], touches[found]
-
-    def pairs(self, points: Points) -> Iterator[tuple[Contacts, Array, Array]]:
-        """Yield what ``measure`` gives, for some of the points at a time."""
-        probes = self.probes(points)
-        for first in range(0, len(probes), _CHUNK):
-            some = slice(first, first + _CHUNK)
-            which, facets = self.candidates(points.take(some), probes[some])
-            yield self.measure(points, first + which, facets)
+def _nearest(tiles: Tiles, now: Placed) -> Array:
+    """Return for each tile the nearest one on another body, or itself if there is none."""
+    labels, bodies = np.unique(tiles.bodies, return_inverse=True)
+    distance, nearest = np.full(len(bodies), np.inf), np.arange(len(bodies))
+    # The number of any other body differs in some bit, so few trees serve many bodies.
+    for bit, value in product(range((len(labels) - 1).bit_length()), (0, 1)):
+        own, asking = (np.flatnonzero(bodies >> bit & 1 == x) for x in (value, 1 - value))
+        found, which = tree(now.centres.T[own]).query(now.centres.T[asking], eps=0.01)
+        nearer = found < distance[asking]
+        distance[asking[nearer]], nearest[asking[nearer]] = found[nearer], own[which[nearer]]
+    return nearest
 
 
-def find_contacts(surface: Surface, positions: Array, points: Points) -> list[Contacts]:
-    """Return the points in contact, for each group of the surface; a point is in one at most."""
-    found = [
-        list(_Targets(surface, number, positions).pairs(points))
-        for number in range(len(surface.groups))
-    ]
-    pieces = [piece for group in found for piece in group]
-    which = np.concatenate([pairs.points for pairs, _, _ in pieces])
-    order = np.lexsort([np.concatenate([distances for _, distances, _ in pieces]), which])
-    chosen = np.zeros(len(which), bool)
-    chosen[order[np.diff(which[order], prepend=-1) != 0]] = True
-    chosen &= np.concatenate([touches for _, _, touches in pieces])
-    out, first = [], 0
-    for group in found:
-        columns = [np.concatenate(x) for x in zip(*(piece[0] for piece in group), strict=True)]
-        kept = chosen[first : first + len(columns[0])]
-        out.append(Contacts(*(column[kept] for column in columns)))
-        first += len(kept)
-    return out
+def _deep_probes(now: Placed, nearest: Array) -> tuple[Array, Array]:
+    """Return the tiles that are deep inside another body, and their places on its surface."""
+    normals = now.normals[:, nearest]
+    gaps = _dot(now.centres - now.centres[:, nearest], normals)
+    is_deep = (2 * gaps < -now.radii - now.radii[nearest]) & (_dot(normals, now.normals) < -ASKEW)
+    return np.flatnonzero(is_deep), (now.centres - gaps * normals)[:, is_deep]
+
+
+def _neighbours(tiles: Tiles, now: Placed, nearest: Array) -> tuple[Array, Array]:
+    """Return the tiles that are near each other, in both orders, but for those of one piece."""
+    count = len(now.radii)
+    deep, probes = _deep_probes(now, nearest)
+    owners, points = np.r_[:count, deep], np.hstack([now.centres, probes]).T
+    # A tree for each size, so that large tiles do not widen the search among small ones.
+    radii = now.radii[owners]
+    sizes = np.floor(np.log2(np.maximum(radii / (radii.max() or 1.0), 1e-30)) - 1e-9)
+    classes = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+    trees = [(rows, tree(points[rows]), radii[rows].max()) for rows in classes]
+    keys = []
+    for (rows, one, radius), (columns, another, more) in product(trees, repeat=2):
+        near = one.sparse_distance_matrix(another, _REACH * (radius + more), output_type="ndarray")
+        a, b = owners[rows[near["i"]]], owners[columns[near["j"]]]
+        kept = (near["v"] <= _REACH * (now.radii[a] + now.radii[b])) & (a != b)
+        own = np.flatnonzero(kept & (tiles.bodies[a] == tiles.bodies[b]))
+        kept[own] = ~_is_one_piece(tiles, a[own], b[own])
+        keys.append(a[kept] * count + b[kept])
+    return np.divmod(np.unique(np.concatenate(keys)), count)
+
+
+def _is_one_piece(tiles: Tiles, a: Array, b: Array) -> Array:
+    """Tell which tiles of one body began close by, and side by side or back to back."""
+    rest = tiles.rest
+    apart, normals = (
+        rest.centres[:, b] - rest.centres[:, a],
+        (rest.normals[:, a], rest.normals[:, b]),
+    )
+    depth = 0.5 * np.minimum(tiles.depths[a], tiles.depths[b])
+    is_back = _dot(apart, normals[0] - normals[1]) < -depth
+    is_beside = (abs(_dot(apart, normals[0] + normals[1])) < depth) & (_dot(*normals) > 0.5)
+    return (is_beside | is_back) & (lengths(apart) < 2 * _REACH * (rest.radii[a] + rest.radii[b]))
+
+
+def _with_roles(tiles: Tiles, a: Array, b: Array) -> Pairs:
+    """Choose bases and shares by the shapes at rest, so that no motion changes them."""
+    radii, bends = tiles.rest.radii, tiles.bends
+    coarser = np.log(radii[a] / radii[b]) / np.log(_FINER)
+    flatter = (bends[b] - bends[a]) * (radii[a] + radii[b])
+    lead = np.where(abs(flatter) > 1e-4, flatter, coarser * (abs(coarser) > 1e-4))
+    # Shares that jumped from pair to pair would leave some corners with a sliver to press on.
+    shares = np.clip((1 + np.c_[-coarser, coarser]) / 2, 0, 1) * np.where(lead, 1, 0.5)[:, None]
+    return Pairs(a, b, shares).take(lead >= 0)
+
+
+def _overlapping(tiles: Tiles, now: Placed, pairs: Pairs) -> tuple[Array, Array]:
+    """Return which of the pairs overlap, and the middle of each overlap on the other tile."""
+    rows, middles = [np.zeros(0, int)], [now.centres[:, :0]]
+    inward = inward_vectors(now.corners, now.normals, tiles.mitres)
+    for first in range(0, len(pairs.base), _CHUNK):
+        base, other, *_ = pairs.take(slice(first, first + _CHUNK))
+        levels = _dot(
+            inward[:, None, :, base], now.corners[..., other] - now.corners[:, None, :, base]
+        )
+        some = np.flatnonzero((levels.max(axis=1) >= 0).all(axis=0))
+        base, other = base[some], other[some]
+        origins, normals = now.centres[:, base], now.normals[:, base]
+        corners = now.corners[..., base] - origins, now.corners[..., other] - origins
+        simplices, _, numbers = overlaps(corners[0], inward[..., base], normals, corners[1])
+        numbers, places = np.unique(numbers, return_index=True)
+        middle = simplices[0] if len(simplices) == 3 else simplices.mean(axis=0)
+        rows.append(first + some[numbers])
+        middles.append(origins[:, numbers] + middle[:, places])
+    return np.concatenate(rows), np.hstack(middles)
+
+
+def _blocked(
+    tiles: Tiles, now: Placed, near: csr_array, ends: tuple[Array, Array], x: Array, rays: Array
+) -> tuple[Array, Array]:
+    """Look from points on some tiles towards others, which lie at the ends of the rays.
+
+    Returns:
+        Where another side of the body lies between, and where it does or is under half as far.
+    """
+    rows, sides = near[ends[0]].nonzero()
+    kept = tiles.bodies[sides] == tiles.bodies[ends[1][rows]]
+    kept &= _dot(now.normals[:, sides], now.normals[:, ends[1][rows]]) < 0.5
+    rows, sides = rows[kept], sides[kept]
+    corners, normals, points = now.corners[..., sides], now.normals[:, sides], x[:, rows]
+    inward = inward_vectors(corners, normals)
+    beside = (_dot(inward, corners - points) / np.maximum(lengths(inward), 1e-300)).max(axis=0)
+    heights = _dot(points - now.centres[:, sides], normals)
+    distances, rises = np.hypot(heights, np.maximum(beside, 0)), _dot(rays[:, rows], normals)
+    reach, numbers = lengths(rays)[rows], np.arange(len(ends[0]))
+    is_between = (heights * (heights + rises) < 0) & (2 * abs(rises) > reach)
+    is_between &= beside < 2 * abs(heights)
+    return np.isin(numbers, rows[is_between]), np.isin(
+        numbers, rows[is_between | (2 * distances < reach)]
+    )
+
+
+def _is_real(tiles: Tiles, now: Placed, near: csr_array, pairs: Pairs, x: Array) -> Array:
+    """Tell the pairs that can meet from those that are back to back, or hidden from each other."""
+    a, b, rest = pairs.base, pairs.other, tiles.rest
+    gaps = _dot(x - now.centres[:, a], now.normals[:, a])
+    # A layer between two tiles may reach a little way into each.
+    beyond = np.clip(gaps, 0, np.minimum(tiles.depths[a], tiles.depths[b])) / 2
+    rays = (gaps + beyond) * now.normals[:, a]
+    ahead = _blocked(tiles, now, near, (a, b), x - gaps * now.normals[:, a], rays)
+    back = _blocked(tiles, now, near, (b, a), x, -rays)
+    apart = rest.centres[:, b] - rest.centres[:, a]
+    # A thin body that was pushed right into one that it faced is still in contact with it.
+    faced = _dot(apart, rest.normals[:, a] - rest.normals[:, b]) >= -1e-6 * rest.radii[a]
+    is_real = ~np.where(faced, ahead[0] & back[0], ahead[0] | back[0])
+
+    # The walls of bodies that press on each other overlap in a strip, with a shorter way out.
+    faces = np.sort([tiles.faces[a], tiles.faces[b]], axis=0).astype(np.int64)
+    meetings = faces[0] * len(tiles.faces) + faces[1]
+    is_inside = is_real & (gaps < 0)
+    shortest = meetings[is_inside & ~(ahead[1] & back[1])]
+    is_real &= np.isin(meetings, shortest) | ~np.isin(meetings, meetings[is_inside])
+
+    # The region may lack the sides that would hide two bodies from each other.
+    moved = lengths(now.centres[:, b] - now.centres[:, a] - apart)
+    began_deep = np.flatnonzero(is_real & (-gaps > moved + rest.radii[a] + rest.radii[b]))
+    if len(began_deep):
+        own, other = np.array([[a, b], [b, a]])[..., began_deep].reshape(2, -1)
+        is_within = tiles.surface.is_within(rest.centres.T[own], tiles.bodies[other])
+        is_real[began_deep] = is_within.reshape(2, -1).all(axis=0)
+    return is_real
+
+
+def find_pairs(tiles: Tiles, now: Placed) -> Pairs:
+    """Return the pairs of tiles that overlap or are a little apart."""
+    nearest = _nearest(tiles, now)
+    a, b = _neighbours(tiles, now, nearest)
+    cosines = _dot(now.normals[:, a], now.normals[:, b])
+    # The tiles that may hide from each the ones that it faces.
+    apart = np.flatnonzero(tiles.bodies[nearest] != tiles.bodies)
+    links = np.r_[a[cosines > -0.5], apart], np.r_[b[cosines > -0.5], nearest[apart]]
+    near = csr_array((np.ones(len(links[0]), bool), links), (len(nearest),) * 2)
+    pairs = _with_roles(tiles, a[cosines < -ASKEW], b[cosines < -ASKEW])
+    rows, middles = _overlapping(tiles, now, pairs)
+    pairs = pairs.take(rows)
+    return pairs.take(_is_real(tiles, now, near, pairs, middles))

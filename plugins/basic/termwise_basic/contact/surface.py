@@ -3,57 +3,76 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array, csr_array, sparray
 
 from termwise import Term
 from termwise.errors import TermError
 from termwise.fem import Field, Mesh, ReferenceCell, Side, gen_block_mesh, lagrange_basis
+from termwise.forms import Contribution
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
 
 Array = NDArray[Any]
 
-#: For each kind of facet, its borders: their corners, and the affine function of the reference
-#: coordinates, constant first, that is zero on the border and positive inside.
-BORDERS: dict[str, tuple[list[list[int]], Array]] = {
-    "0_1": ([], np.zeros((0, 1))),
-    "1_2": ([[0, 0], [1, 1]], np.array([[0, 1], [1, -1]])),
-    "2_3": ([[0, 1], [1, 2], [2, 0]], np.array([[0, 0, 1], [1, -1, -1], [0, 1, 0]])),
-    "2_4": (
-        [[0, 1], [1, 2], [2, 3], [3, 0]],
-        np.array([[0, 0, 1], [1, -1, 0], [1, 0, -1], [0, 1, 0]]),
-    ),
+#: The tiles that fill a square of the lattice of nodes, by the shape of the facet.
+_TILES: dict[str, list[list[tuple[int, ...]]]] = {
+    "0_1": [[()]],
+    "1_2": [[(0,), (1,)]],
+    "2_3": [[(0, 0), (1, 0), (0, 1)], [(1, 0), (1, 1), (0, 1)]],
+    "2_4": [[(0, 0), (1, 0), (1, 1), (0, 1)]],
 }
 
 
 class Facets:
-    """The facets of one shape.
+    """The facets of one shape, but for those between two cells, which nothing can touch.
 
     Attributes:
         lattice: the reference coordinates of a facet's nodes times the order; corners come first.
+        basis: the coefficients of the monomials in the basis and in its derivatives by the
+            reference coordinates, (1 + tdim, monomials, nodes).
+        derivatives: for each coordinate, the matrix that differentiates such coefficients.
+        cuts: the corners of the tiles into which its nodes cut a facet, as numbers of these nodes.
         nodes: the field's nodes on each facet.
         index: where the facets are in the term's measure.
-        signs: 1 where the reference coordinates give the outward normal, and else -1.
-        spans: in 1D, where a facet has no size, that of its cell.
+        offsets: the vector from the middle of each facet's cell to its own.
+        distortion: how far a node lies, at most, from its place in an even lattice in the plane of
+            its facet, in reference coordinates.
     """
 
     def __init__(self, shape: ReferenceCell, field: Field, patches: list[Any]) -> None:
         self.shape, self.order = shape, field.approx_order
         points = lagrange_basis(shape, self.order).nodes if shape.tdim else np.zeros((1, 0))
         assert points is not None
-        self.lattice = np.rint(points * self.order).astype(int)
-        self._coefficients = np.linalg.inv(np.prod(points[:, None] ** self.lattice, axis=2))
-        self.centre = shape.vertices.mean(axis=0)
-        self.index = np.concatenate([patch.index for patch in patches])
-        sides = [patch.sides[0] for patch in patches]
-        self.nodes = np.concatenate([self._nodes_of(field, side, points) for side in sides])
-        self.signs, self.spans = np.ones(len(self.index)), np.zeros(len(self.index))
-        if not shape.tdim:
-            x = field.get_coor()[:, 0]
-            cells = np.concatenate([x[field.tabulate(side).nodes] for side in sides])
-            self.signs = np.sign(x[self.nodes[:, 0]] - cells.mean(axis=1))
-            self.spans = np.ptp(cells, axis=1)
+        self.lattice = lattice = np.rint(points * self.order).astype(int)
+        sides, x = [patch.sides[0] for patch in patches], field.get_coor()
+        nodes = np.concatenate([self._nodes_of(field, side, points) for side in sides])
+        is_outer = _count_cells(nodes, _solid_cells(field), len(x)) < 2
+        self.index = np.concatenate([patch.index for patch in patches])[is_outer]
+        self.nodes = nodes[is_outer]
+        cells = np.concatenate([x[field.tabulate(side).nodes].mean(axis=1) for side in sides])
+        self.offsets = x[self.nodes].mean(axis=1) - cells[is_outer]
+
+        plane = np.c_[np.ones(len(points)), points]
+        fits = np.linalg.pinv(plane) @ x[self.nodes]
+        misses = (plane @ fits - x[self.nodes]) @ np.linalg.pinv(fits[:, 1:])
+        self.distortion = abs(misses).max(initial=0)
+
+        lowered = lattice - np.eye(shape.tdim, dtype=int)[:, None]
+        self.derivatives = (lattice[:, None] == lowered[:, None]).all(axis=3) * lattice.T[:, None]
+        values = np.linalg.inv(self.monomials(points.T).T)
+        self.basis = np.concatenate([values[None], self.derivatives @ values])
+        number = {tuple(place): k for k, place in enumerate(lattice.tolist())}
+        cuts = [
+            [number.get(tuple(place + corner), -1) for corner in tile]
+            for tile in _TILES[shape.name]
+            for place in lattice
+        ]
+        self.cuts = np.array([cut for cut in cuts if min(cut) >= 0])
 
     def _nodes_of(self, field: Field, side: Side, points: Array) -> Array:
         assert side.facet is not None
@@ -66,33 +85,12 @@ class Facets:
                 return found.nodes[:, misses.argmin(axis=1)]
         raise TermError(f"Contact needs a Lagrange field on cells, which {field.name!r} is not.")
 
-    def table(self, points: Array) -> Array:
-        """Return the basis and its derivatives at reference points, (n, 1 + tdim, nodes)."""
-        tdim = self.shape.tdim
-        powers = points[:, :, None] ** np.arange(self.order + 1)
-        factors = np.vstack([np.ones(len(self.lattice)), self.lattice.T])
-        exponents = np.maximum(self.lattice - np.eye(tdim + 1, tdim, -1, dtype=int)[:, None], 0)
-        monomials = np.broadcast_to(factors, (len(points), *factors.shape))
-        for axis in range(tdim):
-            monomials = monomials * powers[:, axis, exponents[..., axis]]
-        return (monomials.reshape(-1, len(self.lattice)) @ self._coefficients).reshape(
-            monomials.shape
-        )
-
-    def normals(self, tangents: Array, rows: Any) -> Array:
-        """Return the outward unit normals of facets with the tangents (n, tdim, dim)."""
-        if self.shape.tdim == 0:
-            return self.signs[rows, None]
-        if self.shape.tdim == 1:
-            normals = tangents[:, 0, ::-1] * [1, -1]
-        else:
-            normals = np.cross(tangents[:, 0], tangents[:, 1])
-        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-
-    def middles(self, positions: Array) -> tuple[Array, Array, Array]:
-        """Return the centres of the facets, the tangents and the normals there."""
-        frames = self.table(self.centre[None]) @ positions[self.nodes]
-        return frames[:, 0], frames[:, 1:], self.normals(frames[:, 1:], slice(None))
+    def monomials(self, places: Array) -> Array:
+        """Return the monomials, along the first axis, at reference coordinates (tdim, ...)."""
+        powers = [np.ones(places.shape)]
+        for _ in range(self.order):
+            powers.append(powers[-1] * places)
+        return np.array(powers)[self.lattice, np.arange(len(places))].prod(axis=1)
 
 
 class Surface:
@@ -105,39 +103,70 @@ class Surface:
         for patch in self.measure.patches:
             side = patch.sides[0]
             shapes.setdefault(side.cell.facet_cell(side.facet), []).append(patch)
-        self.groups = [Facets(shape, field, patches) for shape, patches in shapes.items()]
+        groups = (Facets(shape, field, patches) for shape, patches in shapes.items())
+        self.groups, self._cells = [x for x in groups if len(x.nodes)], _solid_cells(field)
+        if not self.groups:
+            raise TermError(
+                f"{term!r}: every facet of the region lies between two cells. Bodies in contact "
+                "need nodes of their own where they meet."
+            )
 
     @cached_property
     def bodies(self) -> Array:
         """For each node, the number of the connected part of the field's region that it is in."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
+        firsts = np.concatenate([np.repeat(nodes[:, 0], nodes.shape[1]) for nodes in self._cells])
+        others = np.concatenate([nodes.ravel() for nodes in self._cells])
+        return connected_parts(firsts, others, len(self.rest))
 
-        cells = [x.nodes for x in self.field.pieces if x.basis.cell.tdim == self.rest.shape[1]]
-        firsts = np.concatenate([np.repeat(nodes[:, 0], nodes.shape[1]) for nodes in cells])
-        others = np.concatenate([nodes.ravel() for nodes in cells])
-        links = coo_array((np.ones(len(firsts), bool), (firsts, others)), (len(self.rest),) * 2)
-        return connected_components(links, directed=False)[1]
+    def is_within(self, points: Array, bodies: Array) -> Array:
+        """Tell for each point whether it lies in the sphere round a cell of a body at rest."""
+        # A further coordinate keeps the bodies apart.
+        apart = 10 * np.linalg.norm(np.ptp(self.rest, axis=0))
+        found = np.zeros(len(points), bool)
+        for nodes in self._cells:
+            centres = self.rest[nodes].mean(axis=1)
+            cells = tree(np.c_[centres, apart * self.bodies[nodes[:, 0]]])
+            distances, nearest = cells.query(np.c_[points, apart * bodies])
+            spokes = self.rest[nodes[nearest]] - centres[nearest, None]
+            found |= distances < np.linalg.norm(spokes, axis=2).max(axis=1)
+        return found
 
-    @cached_property
-    def smooth_borders(self) -> list[Array]:
-        """For each group, (facets, borders): whether the surface goes on with no sharp edge."""
-        ends, normals = [], []
-        for group in self.groups:
-            corners = np.array(BORDERS[group.shape.name][0], int).reshape(-1, 2)
-            ends.append(np.sort(group.nodes[:, corners].reshape(-1, 2).astype(np.int64), axis=1))
-            normals.append(np.repeat(group.middles(self.rest)[2], len(corners), axis=0))
-        keys, normal = np.concatenate(ends) @ [len(self.rest), 1], np.concatenate(normals)
-        order = np.argsort(keys)
-        first, second = order[:-1], order[1:]
-        meet = (keys[first] == keys[second]) & ((normal[first] * normal[second]).sum(axis=1) > 0.5)
-        smooth = np.zeros(len(keys), bool)
-        smooth[first[meet]] = smooth[second[meet]] = True
-        parts = np.split(smooth, np.cumsum([len(x) for x in ends])[:-1])
-        return [
-            part.reshape(len(x.nodes), len(part) // len(x.nodes))
-            for part, x in zip(parts, self.groups, strict=True)
-        ]
+
+def _solid_cells(field: Field) -> list[Array]:
+    return [x.nodes for x in field.pieces if x.basis.cell.tdim == field.domain.mesh.dim]
+
+
+def _count_cells(facets: Array, cells: list[Array], n_nodes: int) -> Array:
+    """Return for each facet the number of cells that have all of its nodes."""
+
+    def incidence(nodes: Array) -> csr_array:
+        starts = np.arange(len(nodes) + 1) * nodes.shape[1]
+        return csr_array((np.ones(nodes.size), nodes.ravel(), starts), (len(nodes), n_nodes))
+
+    shared = (incidence(facets) @ incidence(nodes).T for nodes in cells)
+    return sum(((x == facets.shape[1]).sum(axis=1) for x in shared), np.zeros(len(facets)))
+
+
+def tree(points: Array) -> cKDTree:
+    """Return a k-d tree of the rows of an array."""
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points, balanced_tree=False)
+
+
+def connected_parts(firsts: Array, seconds: Array, count: int) -> Array:
+    """Return, for each of so many items, the number of the part that links join it to."""
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(firsts), bool), (firsts, seconds)), (count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def node_blocks(matrix: sparray, nodes: Array, dim: int) -> Contribution:
+    """Return as a contribution a sparse matrix on the DOFs of some nodes, node by node."""
+    blocks = matrix.tobsr((dim, dim))
+    rows = np.repeat(nodes, np.diff(blocks.indptr))
+    return Contribution(blocks.data, rows[:, None], nodes[blocks.indices, None])
 
 
 class SurfaceTerm(Term):
@@ -149,16 +178,16 @@ class SurfaceTerm(Term):
 
     def surface(self, v: Any, u: Any) -> Surface:
         """Return the region as the displacement's field has it."""
-        field, domain = u.field, self.region.domain
-        if self._surface is None or self._surface.version != domain.initial_version:
+        field, domain, kept = u.field, self.region.domain, self._surface
+        if not kept or kept.version != domain.initial_version or kept.measure is not self.measure:
             if domain.part is not None:
                 domain.part.refuse(f"The term {self.name}, which joins nodes of different cells,")
             if v.field is not field or not field.is_continuous or field.dtype.kind == "c":
                 raise TermError(f"{self!r} needs both variables in one real, continuous field.")
             if u.ref.derivative or u.ref.trace or v.ref.trace:
                 raise TermError(f"{self!r} takes the displacement itself, with no d/dt or tr().")
-            self._surface = Surface(self, field)
-        return self._surface
+            self._surface = kept = Surface(self, field)
+        return kept
 
 
 def facing_blocks(geometry: str, gap: float) -> Mesh:
