@@ -81,6 +81,7 @@ class _Clock:
     def __getattr__(self, name: str) -> Any:
         if name in ("dt", "time", "nt", "step"):
             return self._trace.number(self._ts, name)
+        self._trace.holds_time = True
         return getattr(self._ts, name)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from termwise.forms.term import Term
 from termwise.forms.trace import is_complex
 from termwise.forms.weak import WeakForm
 from termwise.links import Same
+from termwise.registry import current_registry
 
 Select = Callable[[Term], bool] | None
 TermMode = str | int | None
@@ -73,6 +75,20 @@ class WeakSystem:
         self._current.clear()
         for term in self.terms:
             term.renew()
+
+    @cached_property
+    def _has_users_code(self) -> bool:
+        registry = current_registry()
+        offered = [cls for plugin in registry.plugins for cls in registry.offers(plugin).values()]
+        return any(type(term) not in offered or term.has_users_objects for term in self.terms)
+
+    @property
+    def may_read_clock(self) -> bool:
+        """Whether a trace may hold what changes from step to step, even with no hook in between.
+
+        A plugin's term knows the run only by its arguments; the user's own code can reach anything.
+        """
+        return self._has_users_code or any(form.trace.holds_time for form in self._forms.values())
 
     def _check(self, term: Term) -> None:
         test = term.virtual

@@ -229,6 +229,14 @@ class Term(Authoring, Summable):
         infos = [argument.fetch(self, False) for argument in self.arguments]
         self._binding = Binding(self._fit(infos), infos, self._binding)
 
+    @property
+    def has_users_objects(self) -> bool:
+        """Whether an argument is a function or another object that termwise knows nothing of."""
+        return any(
+            self.role_of(x) == "user" or (isinstance(x, ObjectArgument) and callable(x.value))
+            for x in self.arguments
+        )
+
     def renew(self) -> None:
         """Have the functions that stand for materials called anew."""
         for argument in self.arguments:

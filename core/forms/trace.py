@@ -80,6 +80,8 @@ class Trace:
         self.checks: list[Check] = []
         #: Whether the graph holds data that was current only while it was traced.
         self.volatile = False
+        #: Whether it holds something of the time stepper as a constant.
+        self.holds_time = False
         #: The inputs that went into a complex conjugate or its like.
         self.not_analytic = 0
         #: The arguments of all callbacks.

@@ -80,6 +80,9 @@ class Run:
     def _trace_again(self) -> None:
         """Follow integrands that read values which a hook or the clock has changed."""
         problem, nls = self.problem, self.problem.get_nls()
+        has_hook = self.step_hook or (self.save_results and self.post_process_hook)
+        if not (has_hook or problem.equations.system.may_read_clock):
+            return
         problem.equations.system.renew()
         if nls.is_linear:
             with problem.timings.stage("assembly"):
