@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 
 from termwise.assembly.pullback import Layout, Table
 from termwise.assembly.tape import ZERO, Output
+from termwise.errors import TermError
+from termwise.fem.limits import require_memory
 
 Floats = NDArray[np.float64]
 Slots = NDArray[np.int64]
@@ -30,6 +32,7 @@ _TEMPORARY = 1 << 40
 _STORE_COST = 3
 #: Past these, the slots of a whole block of cells crowd the first cache, and groups are quicker.
 _SHORT_SLOTS, _SHORT_MULTIPLICATIONS = 128, 4096
+_TABLE = "The table for an element matrix"
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +148,15 @@ class Planner:
     def _reference_tensor(self, block: Block, test: Floats, trial: Floats, half: bool) -> Slots:
         slots = np.zeros((test.shape[2], trial.shape[2]), dtype=np.int64)
         i, j = np.triu_indices(len(slots)) if half else np.indices(slots.shape).reshape(2, -1)
+        copies = 2 + 3 * sum(output.varies for output in set(block.values()))
+        require_memory(8 * copies * len(test) * len(i), _TABLE, TermError)
         terms = ((output, test[:, a, i] * trial[:, b, j]) for (a, b), output in block.items())
         slots[i, j] = self.integrate(terms, len(i))
         return slots
 
     def _two_stages(self, block: Block, test: Floats, trial: Floats, half: bool) -> Slots:
         rows_a, rows_b = (sorted(set(rows)) for rows in zip(*block, strict=True))
+        require_memory(128 * len(rows_a) * trial[:, 0].size, _TABLE, TermError)
         inputs = np.array([[self._slots(block.get((a, b), ZERO)) for b in rows_b] for a in rows_a])
         inner = np.vstack(
             [

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,9 +16,15 @@ from termwise.assembly.program import Expression, Program, Request
 from termwise.assembly.pullback import Layout, Table, tidy
 from termwise.assembly.shares import split, split_by_rows
 from termwise.assembly.sinks import Sink, check_nodes, is_scattered
-from termwise.errors import FieldError, InadmissibleStateError
+from termwise.errors import FieldError, InadmissibleStateError, TermError
+from termwise.fem.elements import chunks
+from termwise.fem.limits import require_memory, within_memory
 
 _INSIDE_OUT = "is flat or turned inside out"
+#: What a value takes for a block of cells.
+_SLOT_BYTES = 256
+#: About what each table, input and result of an integrand has been seen to take at each point.
+_BYTES_AT_A_POINT = 600
 
 
 class Kernel:
@@ -31,9 +38,16 @@ class Kernel:
         self._scattered: dict[int, bool] = {}
         sides, tables = patch.sides, {}
         on_nodes = sides[0].points is None
-        for source, side in sorted(expression.tables(len(sides))):
-            if source >= 0 or not on_nodes:
-                self.nodes[source, side], tables[source, side] = self._tabulate(source, sides[side])
+        n_points, needed = len(patch.weights), expression.tables(len(sides))
+        self._what = f"An integral with {n_points:,} points in a cell of {measure.region.name!r}"
+        size = _BYTES_AT_A_POINT * (len(needed) + len(expression.inputs) + len(expression.roots))
+        size //= 4 if on_nodes or sides[0].cell.is_simplex else 1  # Less varies in a simplex.
+        require_memory(n_points * size, self._what, TermError)
+        with within_memory(self._what, TermError):
+            for source, side in sorted(needed):
+                if source >= 0 or not on_nodes:
+                    found = self._tabulate(source, sides[side])
+                    self.nodes[source, side], tables[source, side] = found
         self.layout = Layout(
             measure.region.domain.mesh.dim,
             np.asarray(patch.weights, dtype=np.float64),
@@ -66,13 +80,37 @@ class Kernel:
     def program(self, request: Request) -> Program:
         """Return the program of a request."""
         if request not in self._programs:
-            self._programs[request] = self.expression.program(request, self.layout)
+            with within_memory(self._what, TermError):
+                program = self.expression.program(request, self.layout)
+            slots = _SLOT_BYTES * program.tape.n_slots + 64 * program.contraction.n_slots
+            require_memory(slots, self._what, TermError)
+            self._programs[request] = program
         return self._programs[request]
+
+    def values_in_pieces(self) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+        """Yield some entities of the patch at a time, and all roots at their points."""
+        program, count = self.program(Request("values")), len(self.patch.index)
+        n_points, width = program.slots[0].shape
+        gathers, arrays = self._inputs(program)
+        for some in chunks(count, 16 * n_points):
+            index, own = self.patch.index[some], [(nodes[some], *rest) for nodes, *rest in gathers]
+            places = np.arange(len(index) * n_points, dtype=np.int32).reshape(-1, n_points)
+            sink = Sink(program.slots[0], np.zeros((places.size, width)), places)
+            self._start(
+                (program.tape, program.contraction, own, arrays, [sink], index, False, None), 1
+            )
+            yield some, sink.data.reshape(-1, n_points, width)
 
     def run(self, program: Program, sinks: Sequence[Sink], threads: int | None = None) -> None:
         """Run a program into sinks, which all have the same nodes and rows."""
-        tape, data, index = program.tape, self.expression.data, self.patch.index
-        gathers = []
+        inputs, look_ahead = self._inputs(program), self._looks_ahead(sinks[0])
+        count, schedule = self._schedule(program, sinks[0], threads)
+        job = program.tape, program.contraction, *inputs, sinks, self.patch.index, look_ahead
+        self._start((*job, schedule), count)
+
+    def _inputs(self, program: Program) -> tuple[list[tuple[Any, ...]], list[NDArray[np.float64]]]:
+        """Return what a program gathers from nodes, and its arrays."""
+        tape, data, gathers = program.tape, self.expression.data, []
         for source, side, *placement in tape.gathers:
             if source < 0:
                 values = self.patch.sides[side].domain.get_mesh_coors(source == ACTUAL_MESH)
@@ -82,11 +120,11 @@ class Kernel:
                 raise FieldError(f"Nodal values of shape {values.shape} have the wrong width.")
             self._check(self.nodes[source, side], len(values))
             gathers.append((self.nodes[source, side], np.ascontiguousarray(values), *placement))
-        arrays = [tape.constants, *map(data.array, tape.arrays)]
-        look_ahead = self._looks_ahead(sinks[0])
-        job = tape, program.contraction, gathers, arrays, sinks, index, look_ahead
-        count, schedule = self._schedule(program, sinks[0], threads)
-        results = machine.side_by_side(partial(machine.kernels.run, *job, schedule), count)
+        return gathers, [tape.constants, *map(data.array, tape.arrays)]
+
+    def _start(self, job: tuple[Any, ...], n_threads: int) -> None:
+        with within_memory(self._what, TermError):
+            results = machine.side_by_side(partial(machine.kernels.run, *job), n_threads)
         if failures := [result for result in results if result is not None]:
             check, position = min(failures, key=lambda failure: failure[1])
             messages = [check.message for check in self.expression.checks] + [_INSIDE_OUT]
@@ -129,6 +167,7 @@ def kernels_of(expression: Expression, measure: Any) -> list[Kernel]:
 
 def evaluate(kernels: Sequence[Kernel], kind: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Return the ``values`` or ``integrals`` of all roots; ``shape`` starts with the entities."""
+    require_memory(8 * math.prod(shape), f"An array of values of the shape {shape}", TermError)
     out = np.empty(shape)
     for kernel in kernels:
         program = kernel.program(Request(kind))

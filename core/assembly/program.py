@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import OrderedDict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ MAX_ELEMENT_ENTRIES = 2**25
 #: The programs that were used last, by the fingerprint of what they compute.
 _PROGRAMS: OrderedDict[Hashable, Program] = OrderedDict()
 _MAX_PROGRAMS = 256
+#: A program with larger tables goes when its problem does.
+_MAX_KEPT_BYTES = 2**26
 
 
 class Check(NamedTuple):
@@ -71,6 +74,15 @@ class Program:
         return 2 * (per_cell + per_point * len(self.tape.table)) + multiplications + 10 * moves
 
 
+def check_element_size(n_rows: int, n_columns: int, per_pair: int) -> None:
+    """Refuse an element matrix of so many nodes, with so many entries for each pair of them."""
+    if n_rows * n_columns * per_pair > MAX_ELEMENT_ENTRIES:
+        raise TermError(
+            f"An element matrix of {n_rows} x {n_columns} nodes is past the limit of "
+            f"{MAX_ELEMENT_ENTRIES:,} entries. Use a lower order."
+        )
+
+
 class Expression:
     """Scalars of a graph, with the checks that go with them and the derivatives found so far."""
 
@@ -89,7 +101,8 @@ class Expression:
         """Return the program for one layout. Its last check is that cells are not inside out."""
         key = self._key, request, layout.key
         program = _PROGRAMS.pop(key, None) or self._compile(request, layout)
-        _PROGRAMS[key] = program
+        if program.tape.table.nbytes + program.contraction.matrices.nbytes <= _MAX_KEPT_BYTES:
+            _PROGRAMS[key] = program
         if len(_PROGRAMS) > _MAX_PROGRAMS:
             _PROGRAMS.popitem(last=False)
         return program
@@ -219,11 +232,7 @@ class Expression:
         rows, columns = (planner.layout.tables[x.slot, x.side] for x in (test, trial))
         sizes = rows.values.shape[2], columns.values.shape[2]
         shape = (*sizes, test.n_components, trial.n_components, len(self.roots))
-        if np.prod(shape, dtype=float) > MAX_ELEMENT_ENTRIES:
-            raise TermError(
-                f"An element matrix of {sizes[0]} x {sizes[1]} nodes is past the limit of "
-                f"{MAX_ELEMENT_ENTRIES:,} entries. Use a lower order."
-            )
+        check_element_size(*sizes, math.prod(shape[2:]))
         blocks: dict[tuple[int, ...], Block] = {}
         for (space, *place, a, b), output in outputs.items():
             live = rows.values[:, a].any() and space == trial and columns.values[:, b].any()

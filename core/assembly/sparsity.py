@@ -13,7 +13,9 @@ from scipy.sparse import csr_array
 from termwise.assembly import _pattern, machine
 from termwise.assembly.pattern import find_pattern
 from termwise.assembly.sinks import Rows, as_doubles, check_nodes, is_scattered
+from termwise.errors import EquationError
 from termwise.fem import memory
+from termwise.fem.limits import require_memory, within_memory
 from termwise.fem.threads import in_slices, side_by_side
 
 #: Rows of up to this many doubles for each node are zeroed all at once, and longer ones when they
@@ -48,6 +50,7 @@ class Sparsity:
         self.sizes, self.dtype = list(sizes), np.dtype(dtype)
         self.first = np.cumsum([0, *(nodes * width for nodes, width in sizes)]).tolist()
         self._couplings = {x.key: x for x in couplings if x.row_nodes.size and x.column_nodes.size}
+        require_memory(self._least_bytes(), "The matrix", EquationError)
         self._scattered = {key: is_scattered(x.row_nodes) for key, x in self._couplings.items()}
         self._offsets: dict[tuple[int, ...], NDArray[Any]] = {}
         self._counts: dict[tuple[int, int], NDArray[np.int64]] = {}
@@ -56,7 +59,8 @@ class Sparsity:
         self._starts: list[NDArray[np.int64]] = []
         self._scratch = memory.Scratch()
         for row, column in sorted({key[:2] for key in self._couplings}):
-            self._build(row, column, threads)
+            with within_memory("The pattern of the matrix", EquationError):
+                self._build(row, column, threads)
         self.nnz = 0
         for row in range(len(sizes)):
             self._place(row)
@@ -66,6 +70,10 @@ class Sparsity:
             else None
             for (nodes, _), starts in zip(sizes, self._starts, strict=True)
         ]
+
+    def _least_bytes(self) -> int:
+        """Return what the places of the entities' entries in their rows take at the least."""
+        return sum(x.row_nodes.size * x.column_nodes.shape[1] for x in self._couplings.values())
 
     def _members(self, row: int, column: int) -> list[Coupling]:
         return [x for x in self._couplings.values() if (x.row, x.column) == (row, column)]
@@ -114,6 +122,7 @@ class Sparsity:
 
     def new_matrix(self) -> csr_array:
         """Return a matrix of zeros with this pattern."""
+        require_memory((self.dtype.itemsize + 4) * self.nnz, "The matrix", EquationError)
         indices: Any = memory.empty(self.nnz, self.index_type)
         for row, column in self._counts:
             self._write_columns(indices, row, column)

@@ -11,6 +11,7 @@ from termwise.fem.cells import CELLS, ReferenceCell
 from termwise.fem.domain import FEDomain, Regions
 from termwise.fem.field import Field, Tabulation
 from termwise.fem.files import atomic_path, write_vtu
+from termwise.fem.files.formats import read_result
 from termwise.fem.generators import gen_block_mesh, gen_cylinder_mesh
 from termwise.fem.location import Location, locate_points
 from termwise.fem.measure import Measure, Patch, Side, get_measure
@@ -18,6 +19,7 @@ from termwise.fem.mesh import CellBlock, Group, Mesh
 from termwise.fem.part import MeshPart, extract_regions
 from termwise.fem.quadrature import Integral
 from termwise.fem.region import Region
+from termwise.fem.tensors import stored
 
 __all__ = [
     "CELLS",
@@ -47,5 +49,7 @@ __all__ = [
     "legendre_basis",
     "legendre_degrees",
     "locate_points",
+    "read_result",
+    "stored",
     "write_vtu",
 ]

@@ -15,6 +15,7 @@ from termwise.fem import polynomials
 from termwise.fem.cells import CELLS, ReferenceCell
 from termwise.fem.handles import lasting_state
 from termwise.fem.lattices import lattice
+from termwise.fem.limits import require_memory
 from termwise.fem.polynomials import Array
 
 Span = Callable[[Array], Array]
@@ -26,6 +27,8 @@ MAX_EQUISPACED = 5
 _STEP = 2.0**-200
 _SMALL_TABLE = 2048
 _KEPT_TABLES = 128
+#: So many copies of a table are made on its way into the engine.
+_COPIES = 6
 
 
 class Basis:
@@ -99,6 +102,9 @@ class Basis:
         """Return (n, 1 + tdim, n_basis): the values, then the reference derivatives."""
         points = self._points(points)
         if len(points) * self.n_basis > _SMALL_TABLE:
+            size = 8 * len(points) * (1 + self.cell.tdim) * self.n_basis
+            what = f"A table of {self.n_basis:,} functions at {len(points):,} points"
+            require_memory(_COPIES * size, what, FieldError, "Use lower orders.")
             return self._tabulate(points)
         key = len(points), points.tobytes()
         if (table := self.cache.get(key)) is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,7 +20,9 @@ from termwise.fem.cells import ReferenceCell
 from termwise.fem.elements import Elements, Indices, Reals, region_elements, take_rows
 from termwise.fem.handles import Record, lasting_state
 from termwise.fem.layout import check_conforming
+from termwise.fem.limits import require_memory
 from termwise.fem.listed import ListedNodes
+from termwise.fem.location import Tolerance, evaluate_at
 from termwise.fem.numbering import Numbering, SingleNode
 from termwise.fem.spaces import (
     BASES,
@@ -131,6 +134,11 @@ class Field:
             self.approx_order, self.is_continuous = self._space.order, self._space.continuous
             self.n_components = math.prod(self.shape)
             self.n_nod = self._numbering.n_nod
+            size = 4 * sum(len(part) * basis.n_basis for part, basis in self._numbering.parts)
+            size += self.n_nod * (
+                8 * self.domain.mesh.dim + self.dtype.itemsize * self.n_components
+            )
+            require_memory(size, f"With {self.n_nod:,} nodes, it", FieldError)
         except FieldError as error:
             raise FieldError(f"Field {name!r}: {error}") from None
         self.reference_nodes: Indices = np.zeros(0, np.int32)
@@ -175,6 +183,15 @@ class Field:
             f"<Field {self.name!r} on {self.region.name!r}: {self.poly_space_basis} of order "
             f"{self.approx_order}, {self.n_nod} nodes of {self.n_components} {self.dtype}>"
         )
+
+    def with_shape(self, name: str, dtype: Any, shape: int | str | tuple[int, ...]) -> Field:
+        """Return a field with the same nodes and functions, and other values at each."""
+        other = copy.copy(self)
+        other.name, other.dtype = name, parse_dtype(dtype)
+        other.shape = parse_shape(shape, self.domain.mesh.dim)
+        other.n_components, other.output_parts = math.prod(other.shape), {}  # type: ignore[misc]
+        vars(other).update(_numbering=self._numbering, pieces=self.pieces)
+        return other
 
     def make_basis(self, cell: ReferenceCell) -> Basis:
         """Return the basis on one type of cell; it is asked once for each."""
@@ -396,7 +413,7 @@ class Field:
             return nodes, sampling.sample(function, self.get_coor()[nodes])
         return nodes, sampling.project(self, function, nodes)
 
-    def at_vertices(self, dofs: ArrayLike, fill: float = 0.0) -> NDArray[Any]:
+    def at_vertices(self, dofs: ArrayLike, fill: float = math.nan) -> NDArray[Any]:
         """Return the values (mesh.n_nod, k) at the mesh's nodes, and ``fill`` outside the region.
 
         ``dofs`` holds k numbers for each node. A discontinuous field gives the mean of its sides.
@@ -405,14 +422,22 @@ class Field:
         if not len(vertices) or any(p.elements.geometry.order > 1 for p in self.pieces):
             result = sampling.at_vertices(self, values, fill)
         else:
-            result = np.full((self.domain.mesh.n_nod, values.shape[1]), fill, dtype=values.dtype)
+            shape = self.domain.mesh.n_nod, values.shape[1]
+            result = np.full(shape, sampling.filler(fill, values.dtype), values.dtype)
             result[vertices] = values[: len(vertices)]
         result[self.reference_nodes] = values[self._numbering.n_nod :]
         return result
 
-    def cell_means(self, dofs: ArrayLike, fill: float = 0.0) -> NDArray[Any]:
+    def cell_means(self, dofs: ArrayLike, fill: float = math.nan) -> NDArray[Any]:
         """Return the mean (mesh.n_el, k) over each cell, and ``fill`` outside the region."""
         return sampling.cell_means(self, self._by_node(dofs), fill)
+
+    def transfer(self, dofs: ArrayLike, field: Field) -> NDArray[Any]:
+        """Return the values at the nodes of another field on these cells, or on some of them.
+
+        Where this field jumps and the other does not, they are the mean of the sides.
+        """
+        return sampling.at_nodes_of(self, self._by_node(dofs), field)
 
     def evaluate_at(
         self,
@@ -420,7 +445,7 @@ class Field:
         dofs: ArrayLike,
         gradient: bool = False,
         fill: float | None = None,
-        tolerance: float = 1e-8,
+        tolerance: Tolerance = 1e-8,
         actual: bool = False,
     ) -> NDArray[Any]:
         """Return the values (n, k), or the gradients (n, k, dim), at points (n, dim).
@@ -430,11 +455,10 @@ class Field:
             dofs: k numbers for each node.
             gradient: return gradients; on lines and surfaces they are tangential.
             fill: the result at points outside the region. Without it, such points are an error.
-            tolerance: how far outside its nearest cell a point may lie, in sizes of that cell.
+            tolerance: how far outside its nearest cell a point may lie, in sizes of that cell;
+                or ``"curved"``, for as far as a smooth boundary through the nodes may.
             actual: take the points in the moved mesh.
         """
-        from termwise.fem.location import evaluate_at
-
         return evaluate_at(self, points, self._by_node(dofs), gradient, fill, tolerance, actual)
 
     def subdivide(self, dofs: ArrayLike, order: int | None = None) -> tuple[Mesh, NDArray[Any]]:

@@ -17,6 +17,8 @@ from termwise.fem import _curve, _topology, memory
 from termwise.fem.bases import geometry_basis
 from termwise.fem.cells import ReferenceCell
 from termwise.fem.domain import FEDomain
+from termwise.fem.elements import chunks
+from termwise.fem.limits import require_memory
 from termwise.fem.locality import is_disordered
 from termwise.fem.pairing import align, facet_pairs, mirror_sides, neighbours, sides_of
 from termwise.fem.quadrature import Integral
@@ -217,57 +219,52 @@ class Measure:
             self._coordinates[actual] = version, self.new_coordinates(actual)
         return self._coordinates[actual][1]
 
+    def _require(self, per_point: int) -> None:
+        what = f"An array on the {self.n_el:,} x {self.n_qp:,} points of {self.region.name!r}"
+        require_memory(per_point * self.n_el * self.n_qp, what, RegionError)
+
     def new_coordinates(self, actual: bool = True) -> Real:
         """Return the same as `coordinates`, in a new array that is not kept."""
+        self._require(16 * self.region.domain.mesh.dim)
         out = memory.empty((self.n_el, self.n_qp, self.region.domain.mesh.dim))
         for patch in self.patches:
             _combine(patch.sides[0], actual, patch.sides[0].table()[:, 0], patch.index, out)
         return out
 
-    def coordinate_pieces(self, n_points: int) -> Iterator[tuple[Index | slice, Real]]:
-        """Yield the places of some entities and their initial points, until all have had a turn.
-
-        A piece has about ``n_points`` points, and is overwritten by the next.
-        """
-        count = max(n_points // self.n_qp, 1)
-        out = np.empty((count, self.n_qp, self.region.domain.mesh.dim))
-        numbers = np.arange(count, dtype=np.int32)
-        coors = np.ascontiguousarray(self.region.domain.get_mesh_coors(False))
-        for patch in self.patches:
-            side, index = patch.sides[0], patch.index
-            nodes = side.domain.mesh.blocks[side.block].nodes
-            table = np.ascontiguousarray(side.table()[:, 0])
-            in_order = len(patch) == self.n_el and bool((index[1:] > index[:-1]).all())
-            for first in range(0, len(patch), count):
-                part = slice(first, first + count)
-                rows = side.rows[part]
-                _topology.combine_nodes(coors, nodes, rows, table, numbers[: len(rows)], out)
-                yield part if in_order else index[part], out[: len(rows)]
-
     def geometry(self, actual: bool = True) -> tuple[Real, Real | None]:
         """Return the weighted Jacobians (n_el, n_qp) and, on facets, the outward unit normals."""
-        dim = self.region.domain.mesh.dim
+        self._require(8 if self.kind == "cell" else 32)
         det = np.empty((self.n_el, self.n_qp))
-        normals = None if self.kind == "cell" else np.empty((self.n_el, self.n_qp, dim))
+        normals = (
+            None if self.kind == "cell" else np.empty((*det.shape, self.region.domain.mesh.dim))
+        )
         for patch in self.patches:
-            side, count = patch.sides[0], len(patch)
-            table, tdim = side.table()[:, 1:], side.cell.tdim
-            flat = np.empty((count, self.n_qp * tdim, dim))
-            rows = table.reshape(self.n_qp * tdim, table.shape[2])
-            _combine(side, actual, rows, np.arange(count, dtype=np.int32), flat)
-            tangents = flat.reshape(count, self.n_qp, tdim, dim)
-            square = tangents if tdim == dim else tangents @ tangents.swapaxes(2, 3)
-            cofactors = _cofactors(square)
-            size = (square * cofactors).sum(axis=(2, 3)) / tdim if tdim else np.ones(self.n_qp)
-            size = size if tdim == dim else np.sqrt(np.abs(size))
-            if normals is not None and side.normal is not None:
-                vector = side.normal @ cofactors
-                if tdim < dim:
-                    vector = np.einsum("eqt,eqtd->eqd", vector, tangents) / size[..., None]
-                size = np.linalg.norm(vector, axis=2)
-                normals[patch.index] = vector / np.where(size > 0, size, 1)[..., None]
-            det[patch.index] = size * patch.weights
+            for some in chunks(len(patch), 4 * self.n_qp):
+                det[patch.index[some]], own = self.geometry_of(patch, some, actual)
+                if normals is not None:
+                    normals[patch.index[some]] = own
         return det, normals
+
+    def geometry_of(self, patch: Patch, some: slice, actual: bool) -> tuple[Real, Real | None]:
+        """Return the same as `geometry`, for some entities of one patch."""
+        side, dim = patch.sides[0], self.region.domain.mesh.dim
+        table, tdim, count = side.table()[:, 1:], side.cell.tdim, len(side.rows[some])
+        flat = np.empty((count, self.n_qp * tdim, dim))
+        rows = table.reshape(self.n_qp * tdim, table.shape[2])
+        places = np.arange(count, dtype=np.int32)
+        _combine(replace(side, rows=side.rows[some]), actual, rows, places, flat)
+        tangents = flat.reshape(count, self.n_qp, tdim, dim)
+        square = tangents if tdim == dim else tangents @ tangents.swapaxes(2, 3)
+        cofactors = _cofactors(square)
+        size = (square * cofactors).sum(axis=(2, 3)) / tdim if tdim else np.ones((count, self.n_qp))
+        size = size if tdim == dim else np.sqrt(np.abs(size))
+        if side.normal is None:
+            return size * patch.weights, None
+        vector = side.normal @ cofactors
+        if tdim < dim:
+            vector = np.einsum("eqt,eqtd->eqd", vector, tangents) / size[..., None]
+        size = np.linalg.norm(vector, axis=2)
+        return size * patch.weights, vector / np.where(size > 0, size, 1)[..., None]
 
 
 def get_measure(

@@ -41,7 +41,7 @@ class Numbering:
             start = self.n_nod
             self.n_nod += int(count.sum(dtype=np.int64))
             if self.n_nod >= 2**31:
-                raise FieldError("It would have more than 2**31 nodes.")
+                raise FieldError("It would have more than 2**31 nodes, which is the limit.")
             size = int(count.max())
             if self.n_nod - start == size * len(count):
                 self._dense[dim] = start, size

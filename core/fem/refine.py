@@ -18,6 +18,7 @@ from termwise.errors import MeshError
 from termwise.fem.bases import geometry_basis
 from termwise.fem.cells import CELLS, Entities, ReferenceCell
 from termwise.fem.kinds import KINDS, CellKind, kind_with, parse_parents
+from termwise.fem.limits import require_memory, within_memory
 from termwise.fem.matching import first_equal, outer_facets
 from termwise.fem.mesh import MAX_COUNT, CellBlock, Group, Mesh, gather_blocks
 from termwise.fem.spans import NodeSet
@@ -27,6 +28,8 @@ Nodes = NDArray[np.int32]
 
 #: Refinement stops short of a mesh that would not fit in a computer's memory.
 MAX_CELLS = MAX_COUNT // 8
+#: About what refinement takes for each node of each new cell, of first and of second order.
+_BYTES, _CURVED_BYTES = 28, 80
 
 #: Beside a half-size copy at each corner, a cell has these children, given by their corners.
 _INNER_CHILDREN = {
@@ -52,8 +55,13 @@ def refine(mesh: Mesh, times: int = 1) -> Mesh:
             f"Refining the {mesh.n_el} cells of mesh {mesh.name!r} {times} times goes beyond the "
             f"limit of {MAX_CELLS} cells."
         )
-    for _ in range(times):
-        mesh = _refine_once(mesh)
+    what = f"Refining the {mesh.n_el} cells of mesh {mesh.name!r} {times} times"
+    entries = sum(block.nodes.size * 2 ** (block.cell.tdim * int(times)) for block in mesh.blocks)
+    size = entries * (_CURVED_BYTES if Topology(mesh).is_curved else _BYTES)
+    require_memory(size * bool(times), what, MeshError, "Refine it less often.")
+    with within_memory(what, MeshError):
+        for _ in range(times):
+            mesh = _refine_once(mesh)
     return mesh if times else mesh.copy()
 
 

@@ -33,6 +33,11 @@ def sample(function: Function, points: Reals) -> Values:
     return values.reshape(len(points), columns).astype(np.result_type(values, np.float64))
 
 
+def filler(fill: complex, dtype: np.dtype[Any]) -> complex:
+    """Return what stands for a missing value. A complex NaN has no imaginary part either."""
+    return complex(np.nan, np.nan) if dtype.kind == "c" and np.isnan(fill) else fill
+
+
 def _rule(elements: Elements, degree: int) -> Rule:
     """Return a rule for a polynomial of some degree times the Jacobian of the elements."""
     cell, order = elements.cell, elements.geometry.order
@@ -97,7 +102,7 @@ class _Means:
         np.add.at(self.weights, indices, weights)
 
     def result(self, fill: float) -> Values:
-        means = np.full(self.sums.shape[::-1], fill, dtype=self.sums.dtype)
+        means = np.full(self.sums.shape[::-1], filler(fill, self.sums.dtype), self.sums.dtype)
         weights = self.weights[:, None]
         return np.divide(self.sums.T, weights, out=means, where=weights > 0)
 
@@ -117,6 +122,24 @@ def at_vertices(field: Field, dofs: Values, fill: float) -> Values:
             else:
                 means.add(vertices, row[used] @ dofs[piece.nodes[:, used]], 1.0)
     return means.result(fill)
+
+
+def at_nodes_of(field: Field, dofs: Values, other: Field) -> Values:
+    """Evaluate (n_nod, k) DOFs at the nodes of another field, element by element."""
+    means = _Means(other.n_nod, dofs)
+    known = {(piece.elements.index, piece.elements.facet): piece for piece in field.pieces}
+    for piece in other.pieces:
+        own, rows = known.get((piece.elements.index, piece.elements.facet)), piece.elements.rows
+        if own is None or not np.isin(rows, own.elements.rows).all():
+            raise FieldError(
+                f"Field {field.name!r} lives on region {field.region.name!r}, but is needed "
+                f"outside it, on {other.region.name!r}."
+            )
+        assert piece.basis.nodes is not None
+        nodes = own.nodes[np.searchsorted(own.elements.rows, rows)]
+        values = own.basis.values(piece.basis.nodes) @ dofs[nodes]
+        means.add(piece.nodes.ravel(), values.reshape(-1, dofs.shape[1]), 1.0)
+    return means.result(0.0)
 
 
 def cell_means(field: Field, dofs: Values, fill: float) -> Values:

@@ -13,6 +13,7 @@ from termwise.errors import FieldError
 from termwise.fem.cells import CELLS, ReferenceCell
 from termwise.fem.kinds import find_kind
 from termwise.fem.lattices import lattice
+from termwise.fem.limits import require_memory
 from termwise.fem.mesh import Mesh, gather_blocks
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _TILES = {
 
 
 @cache
-def _template(cell: ReferenceCell, order: int) -> list[tuple[ReferenceCell, NDArray[np.intp]]]:
+def template(cell: ReferenceCell, order: int) -> list[tuple[ReferenceCell, NDArray[np.intp]]]:
     """Return the small cells inside one cell, by type, as rows of its Lagrange nodes."""
     steps = np.rint(lattice(cell, order, False) * order).astype(int).tolist()
     number = {tuple(step): node for node, step in enumerate(steps)}
@@ -63,13 +64,18 @@ def subdivide(field: Field, dofs: NDArray[Any], order: int | None) -> tuple[Mesh
         raise FieldError(f"An edge is cut into a positive number of parts, not {order!r}.")
     space = "H1" if field.is_continuous or field.is_constant else "L2"
     grid = Field(field.name, "real", 1, field.region, order, space)
+    corners = sum(
+        len(p.nodes) * p.basis.cell.n_vertex * int(order) ** p.basis.cell.tdim for p in field.pieces
+    )
+    size = 12 * corners + grid.n_nod * (48 + 3 * dofs[:1].nbytes)
+    require_memory(size, f"Cutting the edges of field {field.name!r} into {order}", FieldError)
     source = field.domain.mesh
     values = np.empty((grid.n_nod, dofs.shape[1]), dtype=dofs.dtype)
     runs, groups, count = [], [], 0
     for piece, fine in zip(field.pieces, grid.pieces, strict=True):
         assert fine.basis.nodes is not None
         values[fine.nodes] = piece.basis.values(fine.basis.nodes) @ dofs[piece.nodes]
-        for shape, rows in _template(piece.basis.cell, order):
+        for shape, rows in template(piece.basis.cell, order):
             nodes = fine.nodes[:, rows].reshape(-1, shape.n_vertex)
             ids = np.arange(count, count + len(nodes), dtype=np.int32)
             runs.append((find_kind(shape.name), nodes, ids))

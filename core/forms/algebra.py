@@ -11,7 +11,7 @@ import numpy as np
 from termwise.assembly.pullback import cofactors, determinant
 from termwise.errors import TermError
 from termwise.forms.functions import conj, real, sqrt
-from termwise.forms.tensor import NUMPY_FUNCTIONS, Tensor, as_tensor, describe
+from termwise.forms.tensor import NUMPY_FUNCTIONS, Strain, Tensor, as_tensor, describe
 
 
 def identity(dim: int) -> Tensor:
@@ -121,7 +121,8 @@ def to_voigt(a: Any, shear: float = 1.0) -> Tensor:
     """Store the symmetric part as 11, 22, 33, 12, 13, 23, with the last three times ``shear``."""
     a = square(a, "to_voigt")
     pairs = _voigt_pairs(len(a))
-    return as_tensor([a[i, j] if i == j else (a[i, j] + a[j, i]) * (shear / 2) for i, j in pairs])
+    result = as_tensor([a[i, j] if i == j else (a[i, j] + a[j, i]) * (shear / 2) for i, j in pairs])
+    return Strain(result.entries) if shear == 2 else result
 
 
 def from_voigt(a: Any, shear: float = 1.0) -> Tensor:

@@ -200,7 +200,7 @@ def call_term(trace: Trace, term: Term, call: Call) -> Tensor:
                 result = _checked_weak(trace, result)
             outputs = [x for y in (result, *call.updates.values()) for x in real_parts(y)[0]]
             refuse_one_sided(trace, outputs, term.name)
-            return result * term.sign
+            return type(result)((result * term.sign).entries)
     except MISTAKES as error:
         if isinstance(error, TermwiseError) and type(error) is not TermError:
             raise

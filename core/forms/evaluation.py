@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from termwise.assembly.inputs import VALUE
 from termwise.assembly.sinks import Sink, as_doubles
 from termwise.errors import TermError, suggest
+from termwise.fem.elements import chunks
 from termwise.forms.arguments import VariableArgument
 from termwise.forms.arrays import contributions, evaluate_arrays
 from termwise.forms.calculus import div, grad, strain
 from termwise.forms.calling import Call, call_term, variable_tensor
 from termwise.forms.mapping import functions_on
 from termwise.forms.nodes import tabulate
+from termwise.forms.outputs import Pieces, with_storage
 from termwise.forms.surfaces import refuse_one_sided
 from termwise.forms.tensor import as_tensor, real_parts
 from termwise.forms.trace import Evaluator, Trace, is_complex
@@ -28,8 +30,8 @@ MODES = ("eval", "el_eval", "el_avg", "qp", "weak")
 _QUANTITIES = {"val": lambda u: u, "grad": lambda u: grad(u).T, "div": div, "cauchy_strain": strain}
 
 
-def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) -> Any:
-    """Do what ``Term.evaluate`` describes."""
+def _prepare(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) -> None:
+    """Check a request, and bring the term's arguments up to date."""
     if mode not in MODES:
         raise TermError(f"There is no evaluation mode {mode!r}.{suggest(mode, MODES)}")
     if not term.has_mode(term_mode):
@@ -45,12 +47,17 @@ def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) 
         material.renew()
     term.renew()
     term.bind()
+
+
+def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) -> Any:
+    """Do what ``Term.evaluate`` describes."""
+    _prepare(term, mode, diff_var, term_mode)
     if mode == "weak":
         return _element_arrays(term, getattr(diff_var, "name", diff_var), term_mode)
     values = (_traced if term.is_traced(term_mode) else evaluate_arrays)(term, mode, term_mode)
     if mode != "eval":
-        return values
-    part = term.region.domain.part
+        return with_storage(values, term, mode, term_mode)
+    values, part = np.asarray(values), term.region.domain.part
     if part is None:
         return values.sum(axis=0).squeeze()[()]
     if term.measure.kind == "point":
@@ -58,8 +65,7 @@ def evaluate(term: Term, mode: str, diff_var: Any, term_mode: str | int | None) 
     return part.add_up(values[part.owned[term.measure.cells]].sum(axis=0)).squeeze()[()]
 
 
-def _traced(term: Term, mode: str, term_mode: str | int | None) -> NDArray[Any]:
-    trace = Trace(term.measure)
+def _evaluator(trace: Trace, term: Term, mode: str, term_mode: str | int | None) -> Evaluator:
     result = call_term(trace, term, Call(mode, term_mode))
     if trace.uses(real_parts(result)[0], "test"):
         modes = f", or one of the term modes {list(term.term_modes)}" if term.term_modes else ""
@@ -67,7 +73,12 @@ def _traced(term: Term, mode: str, term_mode: str | int | None) -> NDArray[Any]:
             f"{term!r} has a test variable, so it has no value in mode {mode!r}. Use mode "
             f"'weak'{modes}, or known fields only if the term takes them."
         )
-    evaluator = Evaluator(trace, result)
+    return Evaluator(trace, result)
+
+
+def _traced(term: Term, mode: str, term_mode: str | int | None) -> NDArray[Any]:
+    trace = Trace(term.measure)
+    evaluator = _evaluator(trace, term, mode, term_mode)
     values = evaluator.values() if mode == "qp" else evaluator.integrals()[:, None]
     per_cell = term.per_cell_of(term_mode)
     if mode != "qp" and (per_cell == "mean" or (mode == "el_avg" and per_cell is None)):
@@ -75,6 +86,18 @@ def _traced(term: Term, mode: str, term_mode: str | int | None) -> NDArray[Any]:
     if term.keeps_axes:
         return values if mode == "qp" else values[:, 0]
     return values.reshape(values.shape + (1,) * (4 - values.ndim))
+
+
+def values_in_pieces(term: Term, term_mode: str | int | None) -> Pieces:
+    """Yield the values of mode ``"qp"`` for a few entities of a patch at a time."""
+    _prepare(term, "qp", None, term_mode)
+    if term.is_traced(term_mode):
+        pieces = _evaluator(Trace(term.measure), term, "qp", term_mode).pieces()
+    else:
+        whole, patches = evaluate_arrays(term, "qp", term_mode), term.measure.patches
+        parts = ((x, some) for x in patches for some in chunks(len(x), term.measure.n_qp))
+        pieces = ((patch, some, whole[patch.index[some]]) for patch, some in parts)
+    return ((patch, some, with_storage(x, term, "qp", term_mode)) for patch, some, x in pieces)
 
 
 def values_at_points(term: Term, argument: VariableArgument, quantity: str) -> NDArray[Any]:

@@ -22,6 +22,7 @@ from termwise.forms.arguments import Coefficient, VariableArgument
 from termwise.forms.arrays import Contribution, array_slots, contributions, numpy_arguments
 from termwise.forms.elsewhere import TWO_SIDED
 from termwise.forms.nodes import tabulate
+from termwise.forms.sizes import check_matrix_size
 from termwise.forms.term import Term
 from termwise.forms.trace import is_complex
 from termwise.forms.weak import WeakForm
@@ -101,6 +102,7 @@ class WeakSystem:
             )
         if (test.field.n_nod, test.n_components) != self._sizes[self._row(test)]:
             raise EquationError(f"{test.name!r} and its unknown are in fields of different size.")
+        check_matrix_size(term)
 
     def _row(self, test: Any) -> int:
         return self._numbers[test.primary_var_name]

@@ -82,7 +82,7 @@ class Tensor:
 
     def reshape(self, *shape: Any) -> Tensor:
         """Give the entries another shape, row by row."""
-        return Tensor(self.entries.reshape(*shape))
+        return type(self)(self.entries.reshape(*shape))
 
     def ravel(self) -> Tensor:
         """List the entries row by row."""
@@ -169,6 +169,12 @@ class Tensor:
 
     def __repr__(self) -> str:
         return f"<Tensor: {describe(self)}>"
+
+
+class Strain(Tensor):
+    """A tensor in symmetric storage with doubled shear, which result files halve."""
+
+    __slots__ = ()
 
 
 def as_tensor(value: Any) -> Tensor:

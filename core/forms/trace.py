@@ -28,8 +28,9 @@ from termwise.assembly.kernel import Kernel, evaluate, kernels_of
 from termwise.assembly.program import Check, Expression
 from termwise.assembly.sinks import as_doubles
 from termwise.errors import FieldError, TermError
+from termwise.fem.tensors import stored
 from termwise.forms.nodes import tabulate
-from termwise.forms.tensor import Tensor, from_parts, real_parts
+from termwise.forms.tensor import Strain, Tensor, from_parts, real_parts
 
 _CURRENT: ContextVar[Trace | None] = ContextVar("trace", default=None)
 
@@ -213,6 +214,7 @@ class Evaluator:
 
     def __init__(self, trace: Trace, tensor: Tensor) -> None:
         self._trace, self.measure, self.shape = trace, trace.measure, tensor.shape
+        self._storage = "strain" if isinstance(tensor, Strain) and tensor.size > 1 else None
         self._roots, self._complex = real_parts(tensor)
         if trace.uses(self._roots, "test"):
             raise TermError("A test function has no values, so this cannot be evaluated.")
@@ -226,9 +228,18 @@ class Evaluator:
         """Return the integrals, with shape (entities, ...)."""
         return self._run("integrals", self.measure.n_el)
 
+    def pieces(self) -> Iterator[tuple[Any, slice, NDArray[Any]]]:
+        """Yield the values a few entities at a time, with their patch and their places in it."""
+        for kernel in self._kernels:
+            for some, out in kernel.values_in_pieces():
+                yield kernel.patch, some, self._shaped(out)
+
     def _run(self, kind: str, *lead: int) -> NDArray[Any]:
-        out = evaluate(self._kernels, kind, (*lead, len(self._roots)))
-        return (out.view(np.complex128) if self._complex else out).reshape(*lead, *self.shape)
+        return self._shaped(evaluate(self._kernels, kind, (*lead, len(self._roots))))
+
+    def _shaped(self, out: NDArray[np.float64]) -> NDArray[Any]:
+        values = out.view(np.complex128) if self._complex else out
+        return stored(values.reshape(*out.shape[:-1], *self.shape), self._storage)
 
 
 def current_trace() -> Trace:

@@ -34,7 +34,7 @@ class Values:
         width = self.rows.shape[1]
         if component is None or width == 1:
             if width == 1 and self.rows.dtype.kind != "c":
-                return self.name, self.rows[:, 0].astype(np.float64)
+                return self.name, np.array(self.rows[:, 0], np.float64)
             label = self.name if self.is_label else f"|{self.name}|"
             return label, np.linalg.norm(self.rows, axis=1).astype(np.float64)
         index = {"x": 0, "y": 1, "z": 2}.get(str(component), component)
@@ -133,8 +133,9 @@ class Data:
         dim = self.mesh.dim
         found = list(self.known.values()) if wanted is True else self.select(wanted)
         for values in found:
-            if not values.on_cells and values.rows.shape[1] in (dim, 3):
-                rows = np.nan_to_num(values.rows.real.astype(np.float64), posinf=0, neginf=0)
+            is_tensor = getattr(values.rows, "storage", None) in ("tensor", "strain")
+            if not (values.on_cells or is_tensor) and values.rows.shape[1] in (dim, 3):
+                rows = np.nan_to_num(np.array(values.rows.real, np.float64), posinf=0, neginf=0)
                 return Values(values.name, np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))), False)
         raise InputError(
             f"A deformed shape needs vectors of {dim} components at the nodes, which "

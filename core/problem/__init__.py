@@ -25,7 +25,8 @@ from termwise.problem.matching import (
 )
 from termwise.problem.materials import Material, Materials
 from termwise.problem.problem import Problem
-from termwise.problem.results import project, von_mises
+from termwise.problem.projection import project
+from termwise.problem.results import von_mises
 from termwise.problem.state import Variables
 from termwise.problem.sweeps import run_problem
 from termwise.problem.transient import step_functions

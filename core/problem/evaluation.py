@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from termwise.errors import EquationError, FieldError, suggest
-from termwise.problem import results
+from termwise.problem import projection, results
 from termwise.problem.building import Integrals, find_region
 from termwise.problem.conditions import build_constraints
 from termwise.problem.containers import unknown_name
@@ -128,13 +128,12 @@ class Evaluation(Solving):
         known_rules = {**dict(self.integrals.items()), **dict((integrals or {}).items())}
         return self._parse("", expression, objects, known_rules), objects
 
-    def _at_points(self, expression: str, term_mode: Any, objects: Any) -> tuple[np.ndarray, Any]:
-        """Return the values of an expression at quadrature points, and its first term."""
+    def _on_one_measure(self, expression: str, objects: Any) -> Equation:
+        """Return the terms of an expression, whose values at quadrature points can be added."""
         equation = self._parse_expression(expression, **objects)[0]
-        first = equation.terms[0]
-        if any(term.measure is not first.measure for term in equation):
+        if any(term.measure is not equation.terms[0].measure for term in equation):
             raise EquationError(f"All terms must share one region and one rule: {expression}")
-        return np.asarray(sum_terms(equation, "qp", term_mode)), first
+        return equation
 
     def at_nodes(
         self, expression: str, term_mode: Any = None, order: int | None = None, **objects: Any
@@ -150,10 +149,11 @@ class Evaluation(Solving):
             order: the order of the result; by default the highest of the terms' variables.
             objects: as for :meth:`evaluate`.
         """
-        values, term = self._at_points(expression, term_mode, objects)
+        terms = self._on_one_measure(expression, objects).terms
+        term, pieces = terms[0], results.sum_in_pieces(terms, term_mode)
         order = order or max([1, *(variable.field.approx_order for variable in term.variables)])
         name = str(term_mode or term.name.partition("_")[2])
-        return results.recover(name, values, term.measure, order)
+        return results.recover(name, pieces, term.measure, order)
 
     def project(
         self, expression: str, field: Any, term_mode: Any = None, **objects: Any
@@ -163,7 +163,8 @@ class Evaluation(Solving):
             if field not in self.fields:
                 raise FieldError(unknown_name("field", field, self.fields))
             field = self.fields[field]
-        values, term = self._at_points(expression, term_mode, objects)
+        equation = self._on_one_measure(expression, objects)
+        values, term = sum_terms(equation, "qp", term_mode), equation.terms[0]
         if term.region is not field.region and not (
             term.region.kind == field.region.kind == "cell"
             and np.array_equal(term.region.cells, field.region.cells)
@@ -172,7 +173,7 @@ class Evaluation(Solving):
                 f"Field {field.name!r} lives on region {field.region.name!r}, but the expression "
                 f"is evaluated on {term.region.name!r}."
             )
-        return results.project(values, field, term.integral, term.name.partition("_")[2])
+        return projection.project(values, field, term.integral, term.name.partition("_")[2])
 
     def reaction(self, region: Any, variable: str | None = None) -> np.ndarray:
         """Return the force that the conditions exert on the body at a region's nodes.

@@ -13,6 +13,8 @@ import numpy as np
 
 from termwise.errors import ProblemError
 from termwise.fem.files import write_vtk, write_vtu
+from termwise.fem.sampling import filler
+from termwise.fem.tensors import has_tensor_size, storage_of, storage_of_variable, stored
 from termwise.problem.containers import Record, unknown_name
 
 logger = logging.getLogger(__name__)
@@ -32,24 +34,29 @@ def create_output(
     parts = {f"{name}_{key}": rows[:, part] for key, part in field.output_parts.items()}
     out = {}
     for key, part in (parts or {name: rows}).items():
-        data = sample(part, 0.0 if fill_value is None else fill_value)
+        data = sample(part, np.nan if fill_value is None else fill_value)
+        storage = "components" if parts else storage_of_variable(variable, name)
+        if has_tensor_size(data.shape[1], field.domain.mesh.dim):
+            data = stored(data, storage)
         out[key] = Record(
             mode="vertex" if on_nodes else "cell",
             data=data if on_nodes else data[:, None, :, None],
             var_name=variable.name,
             region_name=field.region.name,
-            source=(field, part),
+            source=(field, part, storage),
         )
     return out
 
 
-def save_subdivided(filename: str | os.PathLike[str], name: str, field: Any, dofs: Any) -> None:
+def save_subdivided(
+    filename: str | os.PathLike[str], name: str, field: Any, dofs: Any, storage: str
+) -> None:
     """Write a field's values on a mesh of linear cells that resolves them."""
     if field.domain.part is not None:
         field.domain.part.refuse("Saving a field at its own order")
     mesh, values = field.subdivide(dofs)
     path = _result_path(filename)
-    WRITERS[path.suffix.lower()](path, mesh, {name: values})
+    WRITERS[path.suffix.lower()](path, mesh, {name: stored(values, storage)})
 
 
 def _result_path(filename: str | os.PathLike[str]) -> Path:
@@ -79,7 +86,7 @@ def save_items(
         )
     data: dict[str, dict[str, np.ndarray]] = {mode: {} for mode in MODES}
     for name, item in flat.items():
-        mode, values = _on_mesh(name, item, domain, 0.0 if fill_value is None else fill_value)
+        mode, values = _on_mesh(name, item, domain, np.nan if fill_value is None else fill_value)
         data[mode][name] = values
     paths = [_result_path(filename)]
     if domain.part is not None:
@@ -88,12 +95,12 @@ def save_items(
         return [domain.part.write_results(paths[0], data["vertex"], data["cell"])]
     WRITERS[paths[0].suffix.lower()](paths[0], domain.mesh, data["vertex"], data["cell"])
     for name, item in flat.items() if own_order else ():
-        field, dofs = getattr(item, "source", (None, None))
+        field, dofs, storage = getattr(item, "source", (None, None, ""))
         if field is not None and field.approx_order > int(field.is_continuous):
             label = re.sub(r"\W", "_", name)
             own = re.sub(r"(?i)(\.\d+)?\.vt[uk]$", rf"_{label}\g<0>", paths[0].name)
             paths.append(paths[0].with_name(own))
-            save_subdivided(paths[-1], name, field, dofs)
+            save_subdivided(paths[-1], name, field, dofs, storage)
     return paths
 
 
@@ -108,15 +115,20 @@ def _on_mesh(name: str, item: Any, domain: Any, fill: Any) -> tuple[str, np.ndar
         item = Record(mode="cell" if on_cells else "vertex", data=item)
     if item.mode not in MODES:
         raise ProblemError(f"Output {name!r}: {unknown_name('mode', item.mode, MODES)}")
-    values = np.asarray(getattr(item, "data", None))
+    values = np.asanyarray(getattr(item, "data", None))
     if values.dtype.kind not in "biufc" or not values.ndim:
         raise ProblemError(f"Output {name!r} must be a variable or an array of numbers.")
+    storage = getattr(item, "storage", None)
+    dim, size = domain.mesh.dim, values[:1].size
+    if storage in ("tensor", "strain") and not has_tensor_size(size, dim):
+        raise ProblemError(f"Output {name!r}: {size} numbers are no symmetric tensor in {dim}D.")
+    storage = storage or storage_of(name, values, dim, item.mode == "cell")
     if values.ndim == 4 and values.shape[1] == 1:
         values = values[:, 0]
     if values.shape[1:] != (2, 2):
         values = values.reshape(len(values), int(np.prod(values.shape[1:])))
     if len(values) == sizes[item.mode]:
-        return item.mode, values
+        return item.mode, stored(values, storage)
     region = domain.regions.get(getattr(item, "region_name", None))
     places = () if region is None else region.cells if item.mode == "cell" else region.vertices
     if len(places) != len(values):
@@ -125,6 +137,7 @@ def _on_mesh(name: str, item: Any, domain: Any, fill: Any) -> tuple[str, np.ndar
             f"{sizes['cell']} cells. For values on a part of it, give a dict with the keys mode, "
             "data and region_name."
         )
-    whole = np.full((sizes[item.mode], *values.shape[1:]), fill, np.result_type(values, fill))
+    dtype = np.result_type(values, fill)
+    whole = np.full((sizes[item.mode], *values.shape[1:]), filler(fill, dtype), dtype)
     whole[places] = values
-    return item.mode, whole
+    return item.mode, stored(whole, storage)

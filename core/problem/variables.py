@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from termwise.errors import FieldError
+from termwise.fem.tensors import storage_of_variable
 from termwise.forms.state import set_states
 from termwise.problem.containers import unknown_name
 from termwise.problem.functions import as_numbers, call_at, resolve
@@ -32,6 +33,9 @@ class FieldVariable:
             ``{"ic": f}`` at the first one. ``f`` takes ``x``, ``(x, t)`` or ``(ts, coors)``.
         history: how many earlier time steps are kept, for ``u[-1]`` and ``du/dt``.
     """
+
+    #: For result files: "tensor", "strain" (a tensor with doubled shear) or "components".
+    storage: str | None = None
 
     def __init__(
         self,
@@ -164,7 +168,7 @@ class FieldVariable:
         return rows if reshape else rows.ravel()
 
     def evaluate_at(
-        self, coors: Any, mode: str = "val", fill: float | None = None, tolerance: float = 1e-8
+        self, coors: Any, mode: str = "val", fill: float | None = None, tolerance: Any = 1e-8
     ) -> np.ndarray:
         """Return the values ``(n, n_components)`` at points ``(n, dim)`` of the initial mesh.
 
@@ -172,7 +176,8 @@ class FieldVariable:
             coors: the points, or one point.
             mode: ``"val"``, or ``"grad"`` for gradients of shape ``(n, n_components, dim)``.
             fill: the result at points outside the field's region, which are an error without it.
-            tolerance: how far outside its nearest cell a point may lie, in sizes of that cell.
+            tolerance: how far outside its nearest cell a point may lie, in sizes of that cell;
+                or ``"curved"``, for as far as a smooth boundary through the nodes may.
         """
         if mode not in ("val", "grad"):
             raise self._error(unknown_name("mode", mode, ("val", "grad")))
@@ -202,7 +207,8 @@ class FieldVariable:
 
     def save(self, filename: str | os.PathLike[str]) -> None:
         """Write the variable to a VTU file, on a mesh that is fine enough for its order."""
-        save_subdivided(filename, self.name, self.field_in_place(), self.values())
+        storage = storage_of_variable(self, self.name)
+        save_subdivided(filename, self.name, self.field_in_place(), self.values(), storage)
 
     def time_update(self, ts: Any, functions: Any = None) -> None:
         """Call the setter, if there is one."""

@@ -124,7 +124,7 @@ class Setting:
             shapes = dict(zip(self.call.signature.arg_types, self.call.shapes, strict=True))
             mover = min(vectors, key=lambda variable: shapes[variable.name].sizes != ("D",))
             domain = self.grid.domain
-            shift = mover.field.at_vertices(mover.values())
+            shift = mover.field.at_vertices(mover.values(), 0.0)
             domain.set_coors(domain.get_mesh_coors() + shift, actual=True)
 
     def _march(self) -> None:

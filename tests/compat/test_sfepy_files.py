@@ -181,11 +181,14 @@ def test_probes(with_sfepy, caplog):
         probes.write_results("probe.txt", probe, {"p": (pars, values)})
         assert_allclose(probes.read_results("probe.txt")[1]["p"], np.c_[pars, values[:, 0]])
     points = np.array([[0.5, 0.5], [1.01, 0.5], [3.0, 0.5]])
-    assert p.evaluate_at(points, ret_status=True)[2].tolist() == [0, 1, 2]
-    assert np.isnan(p.evaluate_at(points)).ravel().tolist() == [False, False, True]
-    assert p.evaluate_at(points)[1] == pytest.approx(1 + 1.01**2, abs=1.1e-4)
-    assert probes.PointsProbe(points)(p)[1][2] == 0
-    assert "1 points lie outside" in caplog.text
+    values, _, status = p.evaluate_at(points, ret_status=True)
+    assert status.tolist() == [0, 2, 2]
+    for found in (values, p.evaluate_at(points), probes.PointsProbe(points)(p)[1]):
+        assert np.isnan(found).ravel().tolist() == [False, True, True]
+    values, _, status = p.evaluate_at(points, close_limit=0.1, ret_status=True)
+    assert status.tolist() == [0, 1, 2]
+    assert values[1] == pytest.approx(1 + 1.01**2, abs=1.1e-4)
+    assert "2 points lie outside" in caplog.text
 
 
 def test_probes_of_output_items(with_sfepy):

@@ -126,7 +126,9 @@ def test_result_file_holds_unknowns_and_further_items(tmp_path, suffix):
         np.testing.assert_allclose(mesh.point_data["u"].ravel(), exact, atol=1e-12)
     centres = result.points[result.cells[0].data].mean(axis=1)
     np.testing.assert_allclose(result.cell_data["slope"][0], centres * [2, -2, 0], atol=1e-12)
-    np.testing.assert_allclose(result.cell_data["half"][0].ravel(), 0.25 * (centres[:, 0] < 0.5))
+    np.testing.assert_allclose(
+        result.cell_data["half"][0].ravel(), np.where(centres[:, 0] < 0.5, 0.25, np.nan)
+    )
     np.testing.assert_allclose(result.cell_data["c"][0], 4.0)
     with pytest.raises(ProblemError, match="'bad' has 5 rows, but the mesh has 9 nodes and 4"):
         problem.save_state(tmp_path / f"r.{suffix}", out={"bad": np.zeros(5)})

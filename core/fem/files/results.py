@@ -16,10 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 from termwise.errors import InputError
 from termwise.fem.files import _base64
 from termwise.fem.files.atomic import atomic_path
+from termwise.fem.files.vtk import STORAGE
 from termwise.fem.kinds import KINDS
 from termwise.fem.mesh import MAX_COUNT, Mesh
+from termwise.fem.tensors import storage_of, to_vtk
 
 Arrays = dict[str, NDArray[Any]]
+#: For the symmetric tensors among some arrays: the size of their storage, and their shear's factor.
+Notes = dict[str, tuple[int, int]]
 
 _TYPE_NAMES = {"f": "Float", "i": "Int", "u": "UInt"}
 _CHUNK = 3 * 2**17  # bytes; a multiple of 3, so that the pieces of base64 join up
@@ -39,9 +43,10 @@ def write_vtu(
             ``node_groups``.
         point_data: arrays with a row for each node. Vectors of two components and 2 x 2 tensors
             are padded with zeros to three; a complex ``p`` becomes ``real.p`` and ``imag.p``.
+            Symmetric tensors get VTK's six components.
         cell_data: the same, with a row for each cell in the mesh's order.
     """
-    points, cells = _arrays(mesh, point_data, cell_data)
+    (points, cells), notes = _arrays(mesh, point_data, cell_data)
     sections = {
         "Points": {"Points": in_space(mesh.coors)},
         "Cells": _vtk_cells(mesh),
@@ -57,7 +62,7 @@ def write_vtu(
         for tag, arrays in sections.items():
             file.write(f"<{tag}>\n".encode())
             for name, array in arrays.items():
-                _write_array(file, name, array)
+                _write_array(file, name, array, notes.get(tag, {}).get(name))
             file.write(f"</{tag}>\n".encode())
         file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
@@ -69,7 +74,7 @@ def write_vtk(
     cell_data: Mapping[str, ArrayLike] | None = None,
 ) -> None:
     """Write the same as :func:`write_vtu` in the binary legacy format 4.2, atomically."""
-    data, cells = _arrays(mesh, point_data, cell_data), _vtk_cells(mesh)
+    (data, notes), cells = _arrays(mesh, point_data, cell_data), _vtk_cells(mesh)
     sizes = np.diff(cells["offsets"], prepend=0)
     records = np.insert(cells["connectivity"], cells["offsets"] - sizes, sizes)
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
@@ -78,6 +83,10 @@ def write_vtk(
             file.write(f"{head}\n".encode() + values.astype(dtype).tobytes() + b"\n")
 
         file.write(b"# vtk DataFile Version 4.2\ntermwise\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
+        if listed := [(f"{tag}:{x}", note) for tag in notes for x, note in notes[tag].items()]:
+            file.write(f"FIELD FieldData {len(listed)}\n".encode())
+        for name, note in listed:
+            write(f"{_label(f'{STORAGE}:{name}')} 2 1 int", np.array(note))
         write(f"POINTS {mesh.n_nod} double", in_space(mesh.coors), ">f8")
         write(f"CELLS {mesh.n_el} {len(records)}", records)
         write(f"CELL_TYPES {mesh.n_el}", cells["types"])
@@ -90,8 +99,11 @@ def write_vtk(
                 word, dtype = (
                     ("int", ">i4") if np.can_cast(values.dtype, np.int32) else ("double", ">f8")
                 )
-                label = quote(name, safe=":[]()") or "unnamed"
-                write(f"{label} {values.size // count} {count} {word}", values, dtype)
+                write(f"{_label(name)} {values.size // count} {count} {word}", values, dtype)
+
+
+def _label(name: str) -> str:
+    return quote(name, safe=":[]()") or "unnamed"
 
 
 def write_pvd(
@@ -148,36 +160,45 @@ def _arrays(
     mesh: Mesh,
     point_data: Mapping[str, ArrayLike] | None,
     cell_data: Mapping[str, ArrayLike] | None,
-) -> tuple[Arrays, Arrays]:
-    points = _prepare(point_data or {}, mesh.n_nod, "node")
-    cells = _prepare(cell_data or {}, mesh.n_el, "cell")
+) -> tuple[tuple[Arrays, Arrays], dict[str, Notes]]:
+    points, point_notes = _prepare(point_data or {}, mesh.n_nod, "node", mesh.dim)
+    cells, cell_notes = _prepare(cell_data or {}, mesh.n_el, "cell", mesh.dim)
     if mesh.vertex_groups.any():
         points.setdefault("node_groups", mesh.vertex_groups)
     if mesh.cell_groups.any():
         cells.setdefault("mat_id", mesh.cell_groups)
-    return points, cells
+    return (points, cells), {"PointData": point_notes, "CellData": cell_notes}
 
 
-def _prepare(data: Mapping[str, ArrayLike], count: int, what: str) -> Arrays:
+def _prepare(
+    data: Mapping[str, ArrayLike], count: int, what: str, dim: int
+) -> tuple[Arrays, Notes]:
     arrays: Arrays = {}
+    notes: Notes = {}
     for name, values in data.items():
-        array = np.asarray(values)
+        array = np.asanyarray(values)
         if array.dtype.kind not in "biufc" or array.shape[:1] != (count,) or not array.size:
             raise InputError(
                 f"The output {name!r} needs numbers, with a row for each of the {count} {what}s; "
                 f"it has the shape {array.shape} and the type {array.dtype}."
             )
+        storage, array = storage_of(str(name), array, dim, what == "cell"), np.asarray(array)
         if array.shape[-2:] == (2, 2) and array.size == 4 * count and array.ndim > 2:
             array = np.pad(array.reshape(count, 2, 2), ((0, 0), (0, 1), (0, 1)))
         width = math.prod(array.shape[1:])
         array = array.reshape(count, width) if width > 1 else array.reshape(count)
         if width == 2:
             array = in_space(array)
-        if array.dtype.kind == "c":
-            arrays[f"real.{name}"], arrays[f"imag.{name}"] = array.real, array.imag
-        else:
-            arrays[str(name)] = array
-    return arrays
+        parts = (
+            {f"real.{name}": array.real, f"imag.{name}": array.imag}
+            if array.dtype.kind == "c"
+            else {str(name): array}
+        )
+        for key, part in parts.items():
+            arrays[key] = part if storage == "components" else to_vtk(part, storage)
+            if storage != "components":
+                notes[key] = width, 2 if storage == "strain" else 1
+    return arrays, notes
 
 
 def _text(text: str) -> str:
@@ -190,11 +211,14 @@ def _text(text: str) -> str:
     return re.sub(r"""[<>&"'\t\n\r]""", lambda match: f"&#{ord(match[0])};", text)
 
 
-def _write_array(file: BinaryIO, name: str, array: NDArray[Any]) -> None:
+def _write_array(
+    file: BinaryIO, name: str, array: NDArray[Any], note: tuple[int, int] | None
+) -> None:
     code, size = array.dtype.kind.replace("b", "u"), array.dtype.itemsize
     size = 8 if code == "f" and size != 4 else size
     data = np.ascontiguousarray(array, f"<{code}{size}").reshape(-1).view(np.uint8).data
     components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
+    components += "" if note is None else f' {STORAGE}="{note[0]} {note[1]}"'
     file.write(
         f'<DataArray type="{_TYPE_NAMES[code]}{8 * size}" Name="{_text(name)}"{components} '
         'format="binary">'.encode()

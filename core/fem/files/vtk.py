@@ -18,6 +18,8 @@ from termwise.fem.kinds import KINDS, CellKind, kind_with
 GROUP_PREFIX = "group:"
 #: An array of this name is 1 on the cells that only stand for a group's facets, edges or points.
 ENTITY_FLAG = "is_entity"
+#: Under this name termwise notes how it stores a symmetric tensor: size, and factor of shear.
+STORAGE = "termwise_storage"
 
 #: Arrays of group numbers, as SfePy, MFEM, Gmsh, meshio and others call them.
 CELL_NUMBERS = (

@@ -16,6 +16,7 @@ from termwise.fem.files.draft import Draft, Integers
 from termwise.fem.files.source import Source, check_count, show, whole
 from termwise.fem.generators import grid_cells
 from termwise.fem.kinds import find_kind
+from termwise.fem.tensors import from_vtk
 
 #: A structured grid costs a file only a few bytes, so its size has a limit of its own.
 MAX_GRID_NODES = 50_000_000
@@ -77,8 +78,8 @@ class _Reader:
 
     def read(self) -> Draft:
         source = self.source
-        target: dict[str, NDArray[Any]] = {}
-        rows = 0
+        general: dict[str, NDArray[Any]] = {}
+        target, rows = general, 0
         while word := source.word():
             key, what = word.lower(), word[:40].decode("ascii", "replace")
             if key in (b"points", b"x_coordinates", b"y_coordinates", b"z_coordinates"):
@@ -101,6 +102,10 @@ class _Reader:
                 self.read_attribute(key, what, rows, target)
         draft = self.make_draft()
         draft.point_data, draft.cell_data = self.data.values()
+        for tag, data in (("PointData", draft.point_data), ("CellData", draft.cell_data)):
+            for name, values in data.items():
+                if len(note := np.ravel(general.get(f"{vtk.STORAGE}:{tag}:{name}", ()))) == 2:
+                    data[name] = from_vtk(values, int(note[0]), note[1] == 2)
         vtk.take_groups(draft)
         return draft
 

@@ -17,6 +17,7 @@ from termwise.fem.files import vtk
 from termwise.fem.files.draft import Draft
 from termwise.fem.files.markup import declared, parse_xml
 from termwise.fem.files.source import Source, scan_all, whole
+from termwise.fem.tensors import from_vtk
 
 _APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
 _TYPES = {"Float32": "f4", "Float64": "f8"} | {
@@ -51,6 +52,8 @@ def read(source: Source) -> Draft:
             for element in piece.findall(f"{tag}/DataArray"):
                 if element.get("type") in _TYPES:
                     values = arrays.read(element, count)
+                    if note := re.fullmatch(r"(\d) (\d)", element.get(vtk.STORAGE, "")):
+                        values = from_vtk(values, int(note[1]), note[2] == "2")
                     data[tag].setdefault(element.get("Name", ""), []).append(values)
     points, nodes, starts, sizes, types = map(_join, zip(*parts, strict=True))
     draft = Draft(points)

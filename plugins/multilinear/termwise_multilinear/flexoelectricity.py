@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from termwise.forms import Tensor, as_tensor, identity, to_voigt
+from termwise.forms import Tensor, as_tensor, from_voigt, identity, to_voigt
 from termwise_multilinear.base import (
     WEAK_AND_EVAL,
     WITH_MATERIAL,
@@ -70,7 +70,8 @@ class MixedStrainGradElasticTerm(MultilinearTerm):
         e = strain_map(self.dim)
         A = self.make_function("IK", A).reshape(self.dim, len(e), self.dim, len(e))
         if term_mode == "strain":
-            return self.make_function("In,n", e, w)
+            stored = self.make_function("In,n", e, w)  # to_voigt marks its shear as doubled.
+            return to_voigt(from_voigt(stored.ravel(), 2), 2).reshape(stored.shape)
         if term_mode == "grad_strain":
             return self.make_function("In,n.k", e, w)
         if term_mode == "double_stress":

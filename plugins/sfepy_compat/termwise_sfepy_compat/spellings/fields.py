@@ -37,7 +37,9 @@ def _nodes(field: Any, measure: Any) -> Any:
     return np.concatenate(tables)[np.argsort(np.concatenate([p.index for p in measure.patches]))]
 
 
-def sample(field: Any, coors: Any, dofs: Any, mode: str, close_limit: float) -> tuple[Any, Any]:
+def sample(
+    field: Any, coors: Any, dofs: Any, mode: str, close_limit: float | None
+) -> tuple[Any, Any]:
     """Return the values and the status that :func:`evaluate_at` describes."""
     if mode not in ("val", "grad"):
         raise FieldError(f"The mode of evaluate_at() is 'val' or 'grad', not {mode!r}.")
@@ -47,13 +49,14 @@ def sample(field: Any, coors: Any, dofs: Any, mode: str, close_limit: float) -> 
 
     values = field.evaluate_at(coors, dofs, mode == "grad", np.nan)
     outside = missing(values)
-    if close_limit > 0 and outside.any():  # The wide search costs far more than the narrow one.
+    limit = "curved" if close_limit is None else close_limit
+    if limit and outside.any():
         points = np.reshape(coors, (len(values), -1))[outside]
-        values[outside] = field.evaluate_at(points, dofs, mode == "grad", np.nan, close_limit)
+        values[outside] = field.evaluate_at(points, dofs, mode == "grad", np.nan, limit)
         if mode == "val" and field.is_nodal and field.approx_order:
             # Those values belong to points on the boundary: go on from there along the gradient.
-            gaps = points - field.evaluate_at(points, field.get_coor(), False, 0.0, close_limit)
-            slopes = field.evaluate_at(points, dofs, True, 0.0, close_limit)
+            gaps = points - field.evaluate_at(points, field.get_coor(), False, 0.0, limit)
+            slopes = field.evaluate_at(points, dofs, True, 0.0, limit)
             values[outside] += np.einsum("nkd,nd->nk", slopes, gaps)
     return values if mode == "grad" else values[..., None], outside.astype(np.int32) + missing(
         values
@@ -66,7 +69,7 @@ def evaluate_at(
     source_vals: Any,
     mode: str = "val",
     strategy: str = "general",
-    close_limit: float = 0.1,
+    close_limit: float | None = None,
     get_cells_fun: Any = None,
     cache: Any = None,
     ret_cells: bool = False,
@@ -76,16 +79,16 @@ def evaluate_at(
 ) -> Any:
     """Return values ``(n, k, 1)`` or gradients ``(n, k, dim)``, and what else is asked for.
 
-    The status is 0 inside, 1 within ``close_limit`` cell sizes, and 2 further out. Values there are
-    NaN, or 0 if the status is returned. The arguments that tune the search have no effect.
+    The status is 0 inside, 1 within ``close_limit`` cell sizes, and 2 further out, where values are
+    NaN. By default, only points between a curved boundary and its facets are close. The arguments
+    that tune the search have no effect.
     """
     values, status = sample(field, coors, source_vals, mode, close_limit)
-    values[status > 1] = 0.0 if ret_status else np.nan
     if not (ret_cells or ret_status or ret_ref_coors):
         return values
     found = locate_points(field.region, coors)
     if (near := status == 1).any():
-        far = locate_points(field.region, np.asarray(coors)[near], close_limit)
+        far = locate_points(field.region, np.asarray(coors)[near], close_limit or "curved")
         found.cells[near], found.reference[near] = far.cells, far.reference
     if ret_ref_coors:
         return values, found.reference, found.cells, status
@@ -159,7 +162,7 @@ class _Field:
     def extend_dofs(self: Any, dofs: Any, fill_value: Any = None) -> Any:
         """Return the values at all vertices of the mesh, or for order 0 in all cells."""
         sample = self.at_vertices if self.approx_order else self.cell_means
-        return sample(dofs, 0.0 if fill_value is None else fill_value)
+        return sample(dofs, np.nan if fill_value is None else fill_value)
 
     def remove_extra_dofs(self: Any, dofs: Any) -> Any:
         return self.at_vertices(dofs)[self.region.vertices]
@@ -282,9 +285,10 @@ class _Variable:
         data = np.zeros((self.field.domain.mesh.n_nod, means.shape[1]), means.dtype)
         data[self.field.region.vertices] = means
         self.set_from_mesh_vertices(data, step)
+        self.storage = getattr(data_qp, "storage", self.storage)
 
     def set_from_other(
-        self: Any, other: Any, strategy: str = "projection", close_limit: float = 0.1
+        self: Any, other: Any, strategy: str = "projection", close_limit: float | None = None
     ) -> None:
         """Interpolate a variable of any mesh. Nodes that lie beyond ``close_limit`` get NaN."""
         if other.field is self.field:
@@ -309,7 +313,8 @@ class _Variable:
         fill_value: Any = None,
         linearization: Any = None,
     ) -> dict[str, Any]:
-        holder = Variables([FieldVariable(key or self.name, "unknown", self.field)])
+        holder = Variables([twin := FieldVariable(key or self.name, "unknown", self.field)])
+        twin.storage = self.storage
         return holder.create_output(np.ravel(self.values() if vec is None else vec), fill_value)
 
     def save_as_mesh(self: Any, filename: str) -> None:

@@ -36,7 +36,8 @@ class Probe:
         self, name: str, share_geometry: bool = True, n_point: int | None = None, **kwargs: Any
     ) -> None:
         vars(self).update(kwargs)
-        self.name, self.options = name, {"close_limit": 0.1, "size_hint": None}
+        self.name = name
+        self.options: dict[str, float | None] = {"close_limit": None, "size_hint": None}
         self._has_warned = False
         self.set_n_point(n_point)
 
@@ -93,11 +94,10 @@ class Probe:
         if self.is_adaptive and self.n_point_required <= 0:
             pars, points = self._refine(field, pars)
         self.n_point, limit = len(pars), self.options["close_limit"]
-        values, status = sample(field, points, variable.values(), mode, limit or 0.0)
-        values[status > 1] = 0.0
+        values, status = sample(field, points, variable.values(), mode, limit)
         if (status > 1).any() and not self._has_warned:
             self._has_warned = True
-            text = "Probe %s: %d points lie outside the field's region, and get the value 0."
+            text = "Probe %s: %d points lie outside the field's region, and get the value NaN."
             logger.warning(text, self.name, (status > 1).sum())
         return (pars, points, values) if ret_points else (pars, values)
 

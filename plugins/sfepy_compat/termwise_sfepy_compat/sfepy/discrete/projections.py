@@ -23,7 +23,9 @@ def _assemble(field: Any, text: str, integral: Integral, dw_mode: str, **values:
 
 
 def _rule(field: Any, order: int | None = None) -> Integral:
-    return Integral("i", 2 * field.approx_order if order is None else order)
+    if order is None:
+        return Integral("i", 2 * field.approx_order, positive=True)
+    return Integral("i", order)
 
 
 def _points(field: Any, integral: Integral) -> Any:
@@ -43,6 +45,11 @@ def make_l2_projection_data(
 
     The values are an array, or come from ``eval_data(ts, coors, mode)``.
     """
+    if order is None and not callable(eval_data):
+        order = 2 * target.field.approx_order
+        plain = get_measure(target.field.region, Integral("i", order), target.field.region.kind)
+        is_plain = np.size(eval_data) == plain.n_el * plain.n_qp * target.n_components
+        order = order if is_plain else None
     integral = _rule(target.field, order)
     points = _points(target.field, integral)
     values = eval_data(None, points, "qp") if callable(eval_data) else eval_data
@@ -63,6 +70,7 @@ def project_by_component(
         make_l2_projection_data(component, tensor_qp[..., row, :], order)
         columns.append(component.values())
     tensor.set_data(np.stack(columns, axis=1))
+    tensor.storage = getattr(tensor_qp, "storage", tensor.storage)
 
 
 def make_h1_projection_data(target: Any, eval_data: Any) -> None:

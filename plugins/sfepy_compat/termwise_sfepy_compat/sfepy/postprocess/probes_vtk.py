@@ -18,7 +18,7 @@ def _in_space(points: Any) -> Any:
 
 
 class Probe:
-    """Named sets of points, at which the items ``data`` on a mesh are sampled; outside, as 0."""
+    """Named sets of points, at which the items ``data`` on a mesh are sampled; outside, NaN."""
 
     def __init__(self, data: Mapping[str, Any], mesh: Mesh, **kwargs: Any) -> None:
         self.data, self.mesh = data, mesh
@@ -64,10 +64,10 @@ class Probe:
         rows, targets = np.reshape(item.data, (len(item.data), -1)), points[:, : self.mesh.dim]
         if item.mode == "cell":
             cells = locate_points(self._region, targets, 1e-6).cells
-            values = np.where(cells[:, None] >= 0, rows[cells], 0.0)
+            values = np.where(cells[:, None] >= 0, rows[cells], np.nan)
         else:
             field = Field(variable, rows.dtype, rows.shape[1], self._region, 1)
-            values = field.evaluate_at(targets, rows[self._region.vertices], False, 0.0, 1e-6)
+            values = field.evaluate_at(targets, rows[self._region.vertices], False, np.nan, 1e-6)
         values = _in_space(values) if values.shape[1] == 2 else values
         values = values[:, 0] if values.shape[1] == 1 else values
         if probe_view:

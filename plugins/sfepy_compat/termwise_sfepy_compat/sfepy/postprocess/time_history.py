@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from termwise.errors import InputError, suggest
+from termwise.fem import read_result
 from termwise.solvers import TimeStepper
 
 
@@ -38,10 +39,8 @@ def extract_time_history(filename: str, extract: str, verbose: bool = True) -> t
     ``"u n 10 15, p e 0"`` asks for ``u`` at two nodes and ``p`` in a cell. For values at nodes that
     are asked for in a cell, there is a dict by the cell's nodes.
     """
-    import meshio
-
     times, paths = _series(filename)
-    results = [meshio.read(path) for path in paths]
+    results = [read_result(path) for path in paths]
     histories: dict[str, Any] = {}
     for request in extract.split(","):
         name, mode, *numbers = (*request.split(), *[""] * (len(request.split()) < 2))
@@ -49,21 +48,21 @@ def extract_time_history(filename: str, extract: str, verbose: bool = True) -> t
         if name not in (first.point_data if mode == "n" else known) or mode not in ("n", "e"):
             raise InputError(f"Cannot extract {request.strip()!r}.{suggest(name, known)}")
         at_nodes = name in first.point_data
-        values = np.array(
-            [r.point_data[name] if at_nodes else np.concatenate(r.cell_data[name]) for r in results]
-        )
+        values = np.array([r.point_data[name] if at_nodes else r.cell_data[name] for r in results])
         values = values.reshape(*values.shape[:2], -1)
         if (
             values.shape[2] == 3
             and at_nodes
-            and not (first.points[:, 2].any() or values[..., 2].any())
+            and not hasattr(first.point_data[name], "storage")
+            and not (first.mesh.dim == 3 or np.nan_to_num(values[..., 2]).any())
         ):
             values = values[..., :2]  # The file pads plane vectors.
-        cells = [row for block in first.cells for row in block.data] if mode == "e" else []
         for number in map(int, numbers):
             found: Any = values[:, number]
             if at_nodes and mode == "e":
-                found = {int(node): values[:, node] for node in cells[number]}
+                mesh = first.mesh
+                nodes = mesh.blocks[mesh.cell_block[number]].nodes[mesh.cell_row[number]]
+                found = {int(node): values[:, node] for node in nodes}
             histories.setdefault(name, {})[number] = found
     ts = TimeStepper(times[0], times[-1], n_step=len(times))
     ts.times = times

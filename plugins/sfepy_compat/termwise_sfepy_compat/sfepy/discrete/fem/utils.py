@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from termwise.errors import InputError
-from termwise.fem import Integral, Mesh, get_measure
+from termwise.fem import Integral, Mesh, get_measure, stored
 
 
 def prepare_remap(indices: Any, n_full: int) -> Any:
@@ -65,14 +65,13 @@ def extend_cell_data(
 ) -> Any:
     """Spread data on a region's cells or facets over all cells.
 
-    The other cells get ``val``, by default the least magnitude of vectors or value of scalars.
+    The other cells get ``val``, by default NaN.
     With ``is_surface``, a cell gets the mean, or else the sum, of the values on its facets.
     """
     n_el, region = domain.mesh.n_el, domain.regions[rname]
     if len(data) == n_el and not is_surface:
         return data
-    if val is None:
-        val = np.abs(data).min() if data.ndim > 2 and data.shape[2] > 1 else data.min()
+    val = np.nan if val is None else val
     cells = region.facet_sides()[:, 0] if is_surface else region.cells
     if len(cells) != len(data):
         raise InputError(f"The data have {len(data)} rows, but {rname!r} needs {len(cells)}.")
@@ -80,7 +79,7 @@ def extend_cell_data(
     shares = np.bincount(cells)[cells] if average_surface else 1
     out[cells] = 0
     np.add.at(out, cells, (data.T / shares).T)
-    return out
+    return stored(out, getattr(data, "storage", None))
 
 
 def refine_mesh(filename: str, level: int) -> str:
