@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from types import MappingProxyType
@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from termwise.errors import MeshError, RegionError, suggest
 from termwise.fem import memory
 from termwise.fem.handles import Handle, Record
-from termwise.fem.mesh import Mesh
+from termwise.fem.matching import group_cells
+from termwise.fem.mesh import Group, Mesh
 from termwise.fem.part import MeshPart
 from termwise.fem.picking import Picker, select_groups
 from termwise.fem.region import Region
@@ -97,7 +98,7 @@ class FEDomain(Handle):
         self.topology = Topology(mesh)
         self._declared: dict[str, Record[Region]] = {}
         self._of_groups: dict[str, Record[Region]] = {}
-        self._version = self._initial_version = 0
+        self._version = self._initial_version = self._host_version = 0
         self._seen: NDArray[np.float64] | None = None
         self.part = mesh if isinstance(mesh, MeshPart) else None
         self._moved: NDArray[np.float64] | None = None
@@ -128,6 +129,7 @@ class FEDomain(Handle):
         return self._initial_version
 
     def _notice_edits(self) -> None:
+        self._follow_host()
         if self._seen is None:
             self._seen = memory.copy(self.mesh.coors, np.float64)
         elif not np.array_equal(self._seen, self.mesh.coors):
@@ -150,6 +152,7 @@ class FEDomain(Handle):
 
     def get_mesh_coors(self, actual: bool = False) -> NDArray[np.float64]:
         """Return the initial coordinates of the nodes, or the ``actual`` ones of a moved mesh."""
+        self._follow_host()
         return self._moved if actual and self._moved is not None else self.mesh.coors
 
     def frozen_coors(self, actual: bool = False) -> NDArray[np.float64]:
@@ -269,26 +272,43 @@ class FEDomain(Handle):
 
     def _flatten(self, name: str, selection: Selection, dim: int) -> FEDomain:
         """Make a domain of flat edges or faces, in their own coordinates, with these nodes."""
-        corners, coors = selection.entities(dim), self.mesh.coors
+        corners = selection.entities(dim)
         if not len(corners):
             raise RegionError(f"It has no entities of dimension {dim}.")
-        points = coors[np.unique(corners[corners >= 0])]
-        points = points - points.mean(axis=0)
-        _, spread, frame = np.linalg.svd(points, full_matrices=False)
-        if (spread[dim:] > 1e-6 * spread[0]).any():
-            raise RegionError("The option mesh_dim needs entities in one plane, or on one line.")
-        # Its axes are those of the mesh that lie best in the plane, projected on it.
-        projector = frame[:dim].T @ frame[:dim]
-        nearest = np.sort(np.argsort(-projector.diagonal().round(9), kind="stable")[:dim])
-        axes, triangle = np.linalg.qr(projector[:, nearest])
         sizes = (corners >= 0).sum(axis=1)
-        present = np.unique(sizes).tolist()
-        conns = [corners[sizes == size, :size] for size in present]
-        flat = coors @ (axes * np.sign(triangle.diagonal()))
-        mesh = Mesh.from_data(name, flat, None, conns, None, [f"{dim}_{n}" for n in present])
-        domain = FEDomain(name, mesh)
-        domain._owner = self.host
+        group = Group(dim, entities=[corners[sizes == n, :n] for n in np.unique(sizes).tolist()])
+        kinds, conns = zip(*group_cells(self.mesh, group), strict=True)
+        flat = _in_own_plane(self.host.mesh.coors, conns, dim)
+        domain = FEDomain(
+            name, Mesh.from_data(name, flat, None, conns, None, [x.name for x in kinds])
+        )
+        domain._owner, domain._host_version = self.host, self.host.initial_version
         return domain
+
+    def _follow_host(self) -> None:
+        """Give a flattened domain the shape that its host has now."""
+        if self._owner is not None and self._host_version != self.host.initial_version:
+            mesh = self.mesh
+            with _naming(self.name):
+                mesh.coors = _in_own_plane(
+                    self.host.mesh.coors, [x.nodes for x in mesh.blocks], mesh.dim
+                )
+            self._host_version = self.host.initial_version
+
+
+def _in_own_plane(
+    coors: NDArray[np.float64], conns: Sequence[NDArray[np.int32]], dim: int
+) -> NDArray[np.float64]:
+    """Return the coordinates of all nodes in the plane, or on the line, of some cells."""
+    points = coors[np.unique(np.concatenate([conn.ravel() for conn in conns]))]
+    _, spread, frame = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    if (spread[dim:] > 1e-6 * spread[0]).any():
+        raise RegionError("The option mesh_dim needs entities in one plane, or on one line.")
+    # Its axes are those of the mesh that lie best in the plane, projected on it.
+    projector = frame[:dim].T @ frame[:dim]
+    nearest = np.sort(np.argsort(-projector.diagonal().round(9), kind="stable")[:dim])
+    axes, triangle = np.linalg.qr(projector[:, nearest])
+    return coors @ (axes * np.sign(triangle.diagonal()))
 
 
 @contextmanager

@@ -160,7 +160,7 @@ class Locator:
 
     def update(self, domain: FEDomain) -> bool:
         """Build the trees if the mesh has changed, and tell whether it has."""
-        initial, coors = domain.mesh.coors, domain.get_mesh_coors(self._actual)
+        initial, coors = domain.get_mesh_coors(), domain.get_mesh_coors(self._actual)
         if np.array_equal(self._initial, initial) and (
             self.coors is self._initial if coors is initial else np.array_equal(self.coors, coors)
         ):
@@ -211,7 +211,7 @@ class Locator:
     def _are_current(self, domain: FEDomain, owner: Rows, element: Rows) -> bool:
         """Whether few points were asked for, and all lie in elements that have not moved."""
         pairs = (
-            (self._initial, domain.mesh.coors),
+            (self._initial, domain.get_mesh_coors()),
             (self.coors, domain.get_mesh_coors(self._actual)),
         )
         if (

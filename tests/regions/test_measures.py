@@ -237,3 +237,18 @@ def test_cells_that_follow_closely_but_share_little_are_reordered():
     passes = mesh.blocks[0].ids.reshape(-1, 6).T.ravel()
     assert is_disordered(mesh.coors, mesh.blocks[0], passes, solid=True)
     assert not is_disordered(mesh.coors, mesh.blocks[0], passes, solid=False)
+
+
+def test_a_flattened_region_has_curved_edges_and_follows_its_host():
+    def bulge(x):
+        return x * np.column_stack([x[:, 0] * 0 + 1, 1 + x[:, 0] * (1 - x[:, 0]), x[:, 0] * 0 + 1])
+
+    domain = FEDomain("d", gen_block_mesh([1, 1, 1], [2, 2, 2], [0.5] * 3).mapped(bulge))
+    plate = domain.create_region("P", "vertices in z < 0.01", extra_options={"mesh_dim": 2})
+    measure = get_measure(plate, Integral("i", 4), "cell")
+    assert measure.geometry()[0].sum() == pytest.approx(7 / 6)
+    domain.mesh.coors[:, 0] *= 3
+    assert measure.geometry()[0].sum() == pytest.approx(7 / 2)
+    domain.set_coors(domain.mesh.coors + domain.mesh.coors[:, [1, 1, 1]] ** 2)
+    with pytest.raises(RegionError, match="'P': The option mesh_dim needs entities in one plane"):
+        measure.coordinates()
