@@ -19,7 +19,7 @@ from termwise.problem.solution import solution_of
 from termwise.problem.state import Variables
 from termwise.problem.steps import has_steps
 from termwise.problem.sweeps import run_sweep, sweep_of
-from termwise.problem.verdicts import naming_faulty_terms, refuse_undetermined
+from termwise.problem.verdicts import naming_faulty_terms
 
 logger = logging.getLogger(__name__)
 
@@ -206,7 +206,6 @@ class Problem(Saving):
         else:
             solution = solver.nls(start, status=status)
         self.equations.place(np.array(solution))
-        refuse_undetermined(self, solver.nls.is_linear and np.array_equal(solution, start))
         solver.report(status, n_step=1)
         steps = self.history.propose(self.equations, self.ts)
         if step_hook := hooks["step_hook"]:

@@ -11,7 +11,6 @@ from termwise.problem.dynamics import prepare_dynamics
 from termwise.problem.hooks import Hook
 from termwise.problem.restart import Checkpoints
 from termwise.problem.series import Series, save_rule
-from termwise.problem.verdicts import refuse_undetermined
 from termwise.solvers import DynamicsSolver, SimpleTimeSteppingSolver
 from termwise.solvers.stepping import StepFunction
 
@@ -93,8 +92,6 @@ class Run:
         """Hand the solved state to the hooks and the result files, and accept it."""
         problem, history = self.problem, self.problem.history
         problem.equations.place(np.array(vec))
-        if ts.step and isinstance(problem.solver, SimpleTimeSteppingSolver):
-            refuse_undetermined(problem)
         is_initial = ts.step == 0 and not ts.is_quasistatic
         if ts.step == 0:
             self.checkpoints.discard_earlier()

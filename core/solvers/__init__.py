@@ -33,13 +33,15 @@ from termwise.solvers.eigen import (
     ScipySGEigenvalueSolver,
 )
 from termwise.solvers.factory import make_solver
+from termwise.solvers.gauge import Gauge
 from termwise.solvers.iterative import PyAMGKrylovSolver, PyAMGSolver, ScipyIterative
 from termwise.solvers.line_search import backtrack
-from termwise.solvers.linear import LinearSolver, Tolerance, Unknown
+from termwise.solvers.linear import MISSING_CONDITION, LinearSolver, Tolerance, Unknown
 from termwise.solvers.multigrid import low_energy_modes
 from termwise.solvers.newton import Newton
 from termwise.solvers.nonlinear import NonlinearSolver, ScipyRoot
 from termwise.solvers.oseen import Oseen
+from termwise.solvers.ranks import Ranks
 from termwise.solvers.reciprocal import RMMSolver
 from termwise.solvers.stepping import (
     AdaptiveTimeSteppingSolver,
@@ -49,6 +51,7 @@ from termwise.solvers.stepping import (
 )
 
 __all__ = [
+    "MISSING_CONDITION",
     "AdaptiveTimeSteppingSolver",
     "AutoDirect",
     "AutoIterative",
@@ -61,6 +64,7 @@ __all__ = [
     "ElastodynamicsBasicTSC",
     "ElastodynamicsLinearTSC",
     "ElastodynamicsPIDTSC",
+    "Gauge",
     "GeneralizedAlphaTS",
     "LOBPCGEigenvalueSolver",
     "LinearSolver",
@@ -72,6 +76,7 @@ __all__ = [
     "PyAMGSolver",
     "PyPardisoSolver",
     "RMMSolver",
+    "Ranks",
     "ScipyDirect",
     "ScipyEigenvalueSolver",
     "ScipyIterative",

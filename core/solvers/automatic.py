@@ -13,6 +13,7 @@ from termwise.solvers.base import logger
 from termwise.solvers.direct import AutoDirect
 from termwise.solvers.iterative import PyAMGSolver
 from termwise.solvers.linear import LinearSolver, Tolerance
+from termwise.solvers.low_rank import sparse_parts
 from termwise.solvers.ordering import cross_section
 from termwise.solvers.rules import COUNT, NUMBER
 
@@ -65,7 +66,7 @@ class AutoSolver(LinearSolver):
 
     def prefers_direct(self, matrix: sparse.csr_array) -> bool:
         """Tell whether the size and shape of the matrix call for a direct solver."""
-        return _is_cheap_to_factorise(matrix)
+        return _is_cheap_to_factorise(sparse_parts(matrix)[0])
 
     def prepare(self, matrix: sparse.csr_array) -> None:
         """Choose a solver, and prepare it."""
@@ -74,7 +75,7 @@ class AutoSolver(LinearSolver):
             self._choose(AutoDirect, self._words, matrix)
         elif self.prefers_direct(matrix):
             self._choose(AutoDirect, "direct", matrix)
-        elif np.iscomplexobj(matrix) or not (diagonal.min() > 0 or diagonal.max() < 0):
+        elif matrix.dtype.kind == "c" or not (diagonal.min() > 0 or diagonal.max() < 0):
             self._choose(AutoDirect, "direct, as the matrix is complex or indefinite", matrix)
         elif not find_spec("pyamg"):
             logger.warning("Multigrid may be much quicker for this system: pip install pyamg")
@@ -94,7 +95,8 @@ class AutoSolver(LinearSolver):
             return self.chosen.solve(matrix, rhs, x0, goal)
         finally:
             self.n_iter += self.chosen.n_iter
-            self.undetermined = self.chosen.undetermined
+            self.undetermined, self.is_delicate = self.chosen.undetermined, self.chosen.is_delicate
+            self.finds_singularity = self.chosen.finds_singularity
 
 
 class AutoIterative(AutoSolver):

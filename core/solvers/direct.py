@@ -13,16 +13,28 @@ from scipy import sparse
 from termwise.errors import SolverError, import_extra
 from termwise.solvers import factors
 from termwise.solvers.base import logger
-from termwise.solvers.linear import CONSISTENT, LinearSolver, Operator, Tolerance, probe_vector
+from termwise.solvers.linear import (
+    CONSISTENT,
+    NO_ENERGY,
+    LinearSolver,
+    Matrix,
+    Operator,
+    Tolerance,
+    Unknown,
+    magnitudes,
+    probe_vector,
+)
+from termwise.solvers.low_rank import LowRankSum
 from termwise.solvers.ordering import cross_section, nested_dissection, row_coordinates
 from termwise.solvers.rules import one_of
-from termwise.solvers.scaling import equilibrate
+from termwise.solvers.scaling import equilibrate, equilibrate_bordered
 
 Method = Callable[[sparse.csr_array], Operator | None]
 
 # These hold for the equilibrated matrix, whose largest entries are near 1.
-_SINGULAR = 1e-14  # A unit vector with a shorter image is a null vector.
-_SHIFT = 1e-11  # Added to the diagonal of a singular matrix.
+_SINGULAR = 1e-14  # A unit vector with a shorter image, and with no energy, is a null vector.
+_DELICATE = 1e-10  # With a shorter image, the rounding of the entries shows in the solution.
+_SHIFT = 1e-13  # Added to the diagonal of a singular matrix.
 _EXACT = 2e-15  # The backward error at which refinement stops,
 _ACCEPTED = 1e-13  # and the largest that passes.
 #: Under this size, another package or a better ordering costs more than it saves.
@@ -48,61 +60,76 @@ class DirectSolver(LinearSolver):
         if not all(map(np.array_equal, pattern, self._pattern)):
             self._pattern, self._order = pattern, None
             if self.unknowns and matrix.shape[0] >= _SMALL and cross_section(matrix) >= _WIDE:
-                coordinates = row_coordinates(matrix, self.unknowns())
+                unknowns, extra = [*self.unknowns()], matrix.shape[0] - len(self._scaled.rows)
+                unknowns += [Unknown("", 1, np.full(extra, -1), unknowns[0].coordinates)]
+                coordinates = row_coordinates(matrix, unknowns)
                 self._order = (
                     None if coordinates is None else nested_dissection(matrix, coordinates)
                 )
         return factors.superlu_symmetric(matrix, self._order)
 
-    def prepare(self, matrix: sparse.csr_array) -> None:
+    def prepare(self, matrix: Matrix) -> None:
         """Equilibrate and factorise."""
-        self._scaled = equilibrate(matrix)
+        is_sum = isinstance(matrix, LowRankSum)
+        self._scaled = (equilibrate_bordered if is_sum else equilibrate)(matrix)
         self._null_vector: np.ndarray | None = None
-        self._untried = self.methods(matrix)
+        self._row_sums: np.ndarray | None = None
+        self._tried, self.finds_singularity = 0, True
         if not self._factorise():
             raise SolverError(f"{self.name} cannot factorise the matrix.")
 
     def _factorise(self) -> bool:
         """Take up the next method that works, if one is left."""
         matrix = self._scaled.matrix
-        while self._untried:
-            method = self._untried.pop(0)
+        methods = self.methods(matrix)
+        for number in range(self._tried, len(methods)):
+            method = methods[number]
             inverse = method(matrix)
-            if inverse is None and not self._untried:
-                inverse = method(self._shifted())
+            is_shifted = inverse is None and number == len(methods) - 1
+            inverse = method(self._shifted()) if is_shifted else inverse
             if inverse is not None:
-                self._inverse, self._method, self._is_shifted = inverse, method, False
-                self._null_vector = self._find_null_vector()
+                self._inverse, self._tried, self._is_shifted = inverse, number + 1, is_shifted
+                self._find_null_vector()
                 self.log("%s: %d unknowns, %s", self.name, matrix.shape[0], method.__name__)
                 return True
         return False
 
     def _shifted(self) -> sparse.csr_array:
         matrix = self._scaled.matrix
-        signs = np.where(matrix.diagonal().real < 0, -1.0, 1.0)
+        signs = np.where(matrix.diagonal().real > 0, 1.0, -1.0)
         return sparse.csr_array(matrix + sparse.diags_array(_SHIFT * signs))
 
-    def _find_null_vector(self) -> np.ndarray | None:
+    def _find_null_vector(self) -> None:
         """Look for a null vector by inverse iteration; the matrix itself confirms it."""
-        matrix = self._scaled.matrix
+        matrix, self._null_vector = self._scaled.matrix, None
         vector, last = probe_vector(matrix.shape[0]).astype(matrix.dtype), np.inf
         with np.errstate(all="ignore"):
-            for _ in range(8):
+            for _ in range(12):
                 vector = self._inverse(vector)
                 vector /= norm(vector)
-                image = float(norm(matrix @ vector))
-                if image < _SINGULAR:
-                    return vector
-                if not image < min(1e-5, last / 10):
+                image = matrix @ vector
+                length = float(norm(image))
+                if length < _SINGULAR and abs(np.vdot(vector, image)) < NO_ENERGY:
+                    self._null_vector = vector
                     break
-                last = image
-        return None
+                if not length < min(1e-5, last / 2):
+                    break
+                last = length
+        self.is_delicate = self._null_vector is None and length < _DELICATE
+
+    def _backward_error(self, rhs: np.ndarray, solution: np.ndarray, residual: np.ndarray) -> float:
+        """Return the relative change of the system that the solution is exact for."""
+        peak, load, left = np.abs(solution).max(), np.abs(rhs).max(), np.abs(residual)
+        if left.max() < _EXACT * (peak + load):  # No row of the scaled matrix is short.
+            return float(left.max() / (peak + load))
+        if self._row_sums is None:
+            self._row_sums = np.maximum(magnitudes(self._scaled.matrix) @ np.ones(len(rhs)), 1.0)
+        return float((left / (self._row_sums * peak + load)).max())
 
     def _refine(self, rhs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Return the refined solution, its residual and its backward error."""
         matrix = self._scaled.matrix
-        best = np.zeros_like(rhs), rhs, np.inf
-        size, last = np.abs(rhs).max(), np.inf
+        best, last = (np.zeros_like(rhs), rhs, np.inf), np.inf
         with np.errstate(all="ignore"):
             for _ in range(12):
                 solution = best[0] + self._inverse(best[1])
@@ -110,39 +137,47 @@ class DirectSolver(LinearSolver):
                 left = np.abs(residual).max()
                 if not left < last / 2:
                     break
-                last = left
-                best = solution, residual, left / (np.abs(solution).max() + size)
+                best, last = (
+                    (solution, residual, self._backward_error(rhs, solution, residual)),
+                    left,
+                )
                 if best[2] < _EXACT:
                     break
         return best
 
     def solve(
-        self, matrix: sparse.csr_array, rhs: np.ndarray, x0: np.ndarray | None, goal: Tolerance
+        self, matrix: Matrix, rhs: np.ndarray, x0: np.ndarray | None, goal: Tolerance
     ) -> np.ndarray:
         """Substitute, refine, and check the residual."""
-        _, rows, columns = self._scaled
-        scaled_rhs = rows * rhs
-        while self._null_vector is None:
-            solution, _, error = self._refine(scaled_rhs)
-            if error < _ACCEPTED:
-                return columns * solution
-            if not self._factorise():
-                raise SolverError(
-                    f"{self.name} left a backward error of {error:.1e}: the matrix is too badly "
-                    "conditioned. A boundary condition may be missing."
-                )
-        return columns * self._solve_singular(scaled_rhs, self._null_vector, goal.noise)
-
-    def _solve_singular(self, rhs: np.ndarray, null_vector: np.ndarray, noise: float) -> np.ndarray:
-        """Refine with the factors of a shifted matrix, which converges if there is a solution."""
-        if not self._is_shifted:
-            self._inverse, self._is_shifted = self._method(self._shifted()) or self._inverse, True
-        solution, residual, _ = self._refine(rhs)
-        consistent = (
-            norm(residual) <= CONSISTENT * norm(rhs) or norm(residual / self._scaled.rows) <= noise
-        )
-        self.judge_singular(null_vector, bool(consistent))
-        return solution - null_vector * np.vdot(null_vector, solution)
+        scaled, rows, columns = self._scaled
+        size, load = len(rhs), rows * rhs
+        if scaled.shape[0] > size:
+            load = np.pad(load, (0, scaled.shape[0] - size))
+        while True:
+            null = self._null_vector
+            if null is not None and not self._is_shifted:
+                # With the factors of a shifted matrix, refinement converges if there is a solution.
+                shifted = self.methods(scaled)[self._tried - 1](self._shifted())
+                self._inverse, self._is_shifted = shifted or self._inverse, True
+            solution, residual, error = self._refine(load)
+            if null is None:
+                if error < _ACCEPTED:
+                    return columns * solution[:size]
+                if not self._factorise():
+                    raise SolverError(
+                        f"{self.name} left a backward error of {error:.1e}: the matrix is too "
+                        "badly conditioned for double precision."
+                    )
+                continue
+            left = norm(residual)
+            consistent = (
+                left <= CONSISTENT * norm(load) or norm(residual[:size] / rows) <= goal.noise
+            )
+            # What is left for want of a solution is a null vector of the transpose.
+            is_final = consistent or norm(scaled.T @ residual.conj()) < 1e-10 * left
+            if is_final or scaled.diagonal().all() or not self._factorise():
+                self.judge_singular(null[:size], bool(consistent))
+                return columns * (solution - null * np.vdot(null, solution))[:size]
 
 
 class ScipyDirect(DirectSolver):

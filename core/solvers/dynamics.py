@@ -18,7 +18,7 @@ from termwise.errors import ConvergenceError, ProblemError, SolverError
 from termwise.solvers.base import logger
 from termwise.solvers.clock import TimeStepper, VariableTimeStepper
 from termwise.solvers.controllers import Motion, StepController
-from termwise.solvers.linear import as_matrix, same_matrix
+from termwise.solvers.linear import as_stored, same_matrix
 from termwise.solvers.rules import FLAG, MAPPING, NUMBER, number
 from termwise.solvers.stepping import TimeSteppingSolver
 
@@ -85,11 +85,11 @@ class DynamicsSolver(TimeSteppingSolver):
         return matrix
 
     def _tangent(self, vec: np.ndarray, weights: tuple[float, float]) -> sparse.csr_array:
-        matrix = as_matrix(self.nls.fun_grad(vec))
+        matrix = as_stored(self.nls.fun_grad(vec))
         if not same_matrix(self._matrix, matrix) or len(self._tangents) > 3:
             self._matrix, self._tangents = matrix.copy(), {}
         if weights not in self._tangents:
-            tangent = sparse.csr_array(self._spread(1, 1).T @ (matrix @ self._spread(*weights)))
+            tangent = as_stored(self._spread(1, 1).T @ (matrix @ self._spread(*weights)))
             tangent.sort_indices()
             self._tangents[weights] = tangent
         return self._tangents[weights]

@@ -14,7 +14,7 @@ from termwise.errors import ConvergenceError, InputError, ProblemError, Singular
 from termwise.solvers.base import Solver
 from termwise.solvers.direct import AutoDirect, DirectSolver
 from termwise.solvers.factory import make_solver
-from termwise.solvers.linear import Operator, Tolerance, as_matrix, probe_vector
+from termwise.solvers.linear import Operator, Tolerance, is_finite, matrix_for, probe_vector
 from termwise.solvers.pencil import Pairs, Pencil, pick
 from termwise.solvers.rules import ANYTHING, COUNT, FLAG, NUMBER, POSITIVE, Rule, one_of
 
@@ -32,7 +32,7 @@ _TOO_NEAR = 1e-5
 def _dense(pencil: Pencil, count: int | None, which: str, sigma: complex | None = None) -> Pairs:
     from termwise.solvers.dense_eigen import dense_pairs
 
-    return _picked(dense_pairs(pencil), count, which, sigma)
+    return _picked(dense_pairs(pencil.multiplied_out()), count, which, sigma)
 
 
 def _picked(pairs: Pairs, count: int | None, which: str, sigma: complex | None) -> Pairs:
@@ -66,10 +66,10 @@ class EigenvalueSolver(Solver):
         For a Hermitian problem the values are real, and the vectors orthonormal in ``mtx_b``.
         """
         start = time.perf_counter()
-        a, b = as_matrix(mtx_a), None if mtx_b is None else as_matrix(mtx_b)
+        a, b = matrix_for(self, mtx_a), None if mtx_b is None else matrix_for(self, mtx_b)
         if b is not None and b.shape != a.shape:
             raise InputError(f"The matrices differ in shape: {a.shape} and {b.shape}.")
-        if not all(m is None or np.isfinite(m.data).all() for m in (a, b)):
+        if not all(m is None or is_finite(m) for m in (a, b)):
             raise InputError("A matrix has entries that are NaN or infinite.")
         if n_eigs is not None and not (COUNT.test(n_eigs) and 1 <= n_eigs <= a.shape[0]):
             raise InputError(f"n_eigs must be from 1 to {a.shape[0]}, not {n_eigs!r}.")
@@ -200,7 +200,7 @@ class ScipyEigenvalueSolver(EigenvalueSolver):
         """Return the inverse as a function, or raise SingularSystemError."""
         named = self.conf.linear_solver
         solver = make_solver(*named) if named else AutoDirect()
-        matrix, solver.unknowns = as_matrix(matrix), self.unknowns
+        matrix, solver.unknowns = matrix_for(solver, matrix), self.unknowns
         solver(probe_vector(matrix.shape[0]), mtx=matrix)
 
         def apply(rhs: np.ndarray) -> np.ndarray:

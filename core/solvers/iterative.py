@@ -11,13 +11,15 @@ from scipy import sparse
 
 from termwise.errors import ConvergenceError, import_extra
 from termwise.solvers.base import keywords
+from termwise.solvers.gauge import Gauge
 from termwise.solvers.linear import (
     CONSISTENT,
     MISSING_CONDITION,
     LinearSolver,
+    Matrix,
     Tolerance,
+    as_matrix,
     is_hermitian,
-    with_entries,
 )
 from termwise.solvers.multigrid import Multigrid
 from termwise.solvers.rules import COUNT, FLAG, FUNCTION, NUMBER, one_of
@@ -26,10 +28,11 @@ _WITHOUT_TRANSPOSE = ("cg", "bicgstab", "cgs", "gmres", "lgmres", "minres", "gcr
 _SCIPY_METHODS = (*_WITHOUT_TRANSPOSE, "bicg", "qmr", "tfqmr")
 _PYAMG_METHODS = ("cg", "bicgstab", "cgne", "cgnr", "cr", "fgmres", "gmres", "minimal_residual")
 _HIERARCHIES = ("smoothed_aggregation_solver", "rootnode_solver", "ruge_stuben_solver")
+_UNEVEN = 100
 
 
 class IterativeSolver(LinearSolver):
-    """Base of iterative solvers, which end at ``|residual| <= max(eps_a, eps_r * |rhs|)``.
+    """Base of iterative solvers, which end when a `Gauge` finds the residual down by ``eps_r``.
 
     A subclass implements `iterate`. What it returns is judged by the true residual, and the
     iteration is started again if the method's own estimate was too hopeful.
@@ -42,12 +45,17 @@ class IterativeSolver(LinearSolver):
         "callback": (None, FUNCTION),
     }
     passes_options = True
+    _gauge: Any = None
 
     def iterate(
         self, matrix: sparse.csr_array, rhs: np.ndarray, fall: float, i_max: int
     ) -> np.ndarray:
         """Iterate from zero until the residual has fallen by the factor ``fall``."""
         raise NotImplementedError
+
+    def prepare(self, matrix: Matrix) -> None:
+        """Set the measure of residuals up; a subclass adds its preconditioner."""
+        self._gauge = Gauge(matrix, self.described_rows(), self.ranks.norm)
 
     def count(self, *values: Any) -> None:
         """Count an iteration, and tell the user's callback."""
@@ -63,30 +71,24 @@ class IterativeSolver(LinearSolver):
             self.conf[key] if value is None else value
             for key, value in zip(("eps_a", "eps_r", "i_max"), goal, strict=False)
         )
-        target = max(eps_a, max(eps_r, 1e-15) * norm(rhs))
-        x = np.zeros_like(rhs) if x0 is None else np.array(x0, dtype=rhs.dtype)
-        residual = rhs if x0 is None else rhs - matrix @ x
-        left, first = norm(residual), self.n_iter
-        for attempt in range(4):
+        first = self.n_iter
+
+        def correct(residual: np.ndarray, fall: float) -> np.ndarray | None:
             remaining = int(i_max) - (self.n_iter - first)
-            if left <= target or remaining <= 0 or not np.isfinite(left):
-                break
-            with np.errstate(all="ignore"):
-                # A unit right-hand side keeps the methods' absolute tests out of the way.
-                fall = target / left / 10**attempt
-                x = x + left * self.iterate(matrix, residual / left, fall, remaining)
-                residual = rhs - matrix @ x
-                left = norm(residual)
-            if target < left < 1e-6 * norm(rhs):
-                sizes = with_entries(matrix, np.abs(matrix.data)) @ np.abs(x)
-                target = max(target, 1e-15 * norm(sizes))  # Rounding allows no less.
-        if not left <= target:
+            return self.iterate(matrix, residual, fall, remaining) if remaining > 0 else None
+
+        gauge = self._gauge or Gauge(matrix, self.described_rows(), self.ranks.norm)
+        if gauge.is_spare.any():  # An empty row cannot meet even its rounding error.
+            rhs = np.where(gauge.is_spare & (np.abs(rhs) <= goal.noise), 0, rhs)
+        with np.errstate(all="ignore"):
+            x, left, self.is_delicate = gauge.refine(rhs, x0, eps_a, eps_r, correct)
+        if left:
             raise ConvergenceError(
                 f"{self.name} did not converge: after {self.n_iter - first} iterations the "
-                f"relative residual is {left / norm(rhs):.1e}. Raise i_max or use a direct solver; "
+                f"relative residual is {left:.1e}. Raise i_max or use a direct solver; "
                 f"or else the system is singular. {MISSING_CONDITION}"
             )
-        self.log("%s: %d iterations, residual %.1e", self.name, self.n_iter, left / norm(rhs))
+        self.log("%s: %d iterations", self.name, self.n_iter - first)
         return x
 
     def run_scipy(
@@ -128,9 +130,13 @@ class ScipyIterative(IterativeSolver):
         return getattr(linalg, self.conf.method)
 
     def prepare(self, matrix: sparse.csr_array) -> None:
-        """Set the user's preconditioner up."""
-        setup = self.conf.setup_precond
-        self._options = {"M": setup and setup(matrix, self.context), **self.passed}
+        """Set the user's preconditioner up. With none, uneven rows are divided by the diagonal."""
+        super().prepare(matrix)
+        setup, diagonal = self.conf.setup_precond, np.abs(matrix.diagonal())
+        preconditioner = setup and setup(as_matrix(matrix), self.context)
+        if not setup and diagonal.max() > _UNEVEN * diagonal.min() > 0:
+            preconditioner = sparse.diags_array(1 / diagonal)
+        self._options = {"M": preconditioner, **self.passed}
 
     def iterate(
         self, matrix: sparse.csr_array, rhs: np.ndarray, fall: float, i_max: int
@@ -155,7 +161,9 @@ class PyAMGKrylovSolver(ScipyIterative):
         if self.conf.method.endswith("gmres") or self.conf.method.startswith("cgn"):
             i_max = min(i_max, len(rhs))
         solve = self._method()
-        return solve(matrix, rhs, tol=fall, maxiter=i_max, callback=self.count, **self._options)[0]
+        return solve(
+            as_matrix(matrix), rhs, tol=fall, maxiter=i_max, callback=self.count, **self._options
+        )[0]
 
 
 class PyAMGSolver(IterativeSolver):
@@ -183,15 +191,17 @@ class PyAMGSolver(IterativeSolver):
 
     def prepare(self, matrix: sparse.csr_array) -> None:
         """Build the hierarchy."""
-        conf, kept = self.conf, self._multigrid
+        super().prepare(matrix)
+        conf, kept, self.finds_singularity = self.conf, self._multigrid, False
         hermitian = is_hermitian(matrix)
         self.accel = conf.accel or ("cg" if hermitian else "gmres")
         if conf.force_reuse and kept is not None and len(kept.null_vectors) == matrix.shape[0]:
             return
         options = {key.removeprefix("method:"): value for key, value in self.passed.items()}
-        unknowns = self.unknowns() if self.unknowns else ()
+        unknowns = self.described_rows()
         self._multigrid = Multigrid(matrix, hermitian, unknowns, conf.method, **options)
         self._multigrid.cycle = conf["solve:cycle"]
+        self.finds_singularity = self._multigrid.shows_free_motions
 
     def solve(
         self, matrix: sparse.csr_array, rhs: np.ndarray, x0: np.ndarray | None, goal: Tolerance

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from copy import deepcopy
 from itertools import combinations, product
 from typing import Any
@@ -12,17 +11,29 @@ import numpy as np
 from scipy import sparse
 
 from termwise.errors import import_extra
-from termwise.solvers.linear import Unknown, with_short_indices
+from termwise.solvers.linear import NO_ENERGY, Matrix, Unknown, with_entries, with_short_indices
+from termwise.solvers.low_rank import LowRankSum
 
-#: A coarse vector is a null vector if its energy is under this part of the diagonal's.
-_NULL = 1e-14
+#: The largest coarsest level that is searched for null vectors.
+_MOST_COARSE = 3000
 _TUNED = {
     "max_coarse": 40,
-    # On the finest level, Gershgorin's bound stands for a spectral radius that is dear to find.
-    "smooth": [("jacobi", {"weighting": "local"}), "jacobi"],
+    # Gershgorin's bound stands for a spectral radius, which is dear to find, and for which PyAMG
+    # draws on NumPy's global generator. On coarse levels the bound is too high by about a third.
+    "smooth": [("jacobi", {"weighting": "local", "omega": omega}) for omega in (4 / 3, 1.8)],
     "presmoother": ("gauss_seidel", {"sweep": "forward"}),
     "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
 }
+
+
+def rigid_modes(unknown: Unknown, points: np.ndarray | None) -> np.ndarray:
+    """Return, as columns, a constant for each component and rotations about the points' origin."""
+    nodes, components = np.divmod(unknown.dofs, unknown.n_components)
+    modes = [1.0 * ((components == k) & (unknown.dofs >= 0)) for k in range(unknown.n_components)]
+    if points is not None and points.shape[1] <= unknown.n_components:
+        x, pairs = points[nodes], combinations(range(points.shape[1]), 2)
+        modes += [modes[j] * x[:, i] - modes[i] * x[:, j] for i, j in pairs]
+    return np.column_stack(modes)
 
 
 def low_energy_modes(unknowns: Sequence[Unknown]) -> np.ndarray:
@@ -30,14 +41,14 @@ def low_energy_modes(unknowns: Sequence[Unknown]) -> np.ndarray:
     from scipy.linalg import block_diag
 
     blocks = []
-    for _, n_components, dofs, coordinates in unknowns:
-        nodes, components = np.divmod(dofs, n_components)
-        modes = [1.0 * ((components == k) & (dofs >= 0)) for k in range(n_components)]
-        if coordinates is not None and coordinates.shape[1] == n_components:
-            x = (coordinates - coordinates.mean(axis=0))[nodes] / np.ptp(coordinates, axis=0).max()
-            pairs = combinations(range(n_components), 2)
-            modes += [modes[j] * x[:, i] - modes[i] * x[:, j] for i, j in pairs]
-        blocks.append(np.column_stack(modes))
+    for unknown in unknowns:
+        x = unknown.coordinates
+        if x is None or x.shape[1] != unknown.n_components:
+            blocks.append(rigid_modes(unknown, None))
+        else:
+            blocks.append(
+                rigid_modes(unknown, (x - x.mean(axis=0)) / (np.ptp(x, axis=0).max() or 1))
+            )
     result = block_diag(*blocks)
     return np.ascontiguousarray(result[:, result.any(axis=0)])
 
@@ -53,17 +64,6 @@ def _nodal_rows(unknowns: Sequence[Unknown]) -> tuple[int, np.ndarray | None]:
     return size, None if whole else rows
 
 
-@contextmanager
-def _repeatable() -> Iterator[None]:
-    """Seed NumPy's global generator, which PyAMG draws from, and put it back afterwards."""
-    state = np.random.get_state()
-    np.random.seed(0)
-    try:
-        yield
-    finally:
-        np.random.set_state(state)
-
-
 class Multigrid:
     """A multigrid cycle for a matrix; call it to apply it.
 
@@ -76,11 +76,12 @@ class Multigrid:
 
     Attributes:
         null_vectors: orthonormal columns that span what the coarsest level shows of the null space.
+        shows_free_motions: whether that is sure to hold each constant or rigid motion that is free.
     """
 
     def __init__(
         self,
-        matrix: sparse.csr_array,
+        matrix: Matrix,
         hermitian: bool,
         unknowns: Sequence[Unknown] = (),
         method: str = "smoothed_aggregation_solver",
@@ -99,20 +100,36 @@ class Multigrid:
                 if size == 1:  # By default all connections are strong, and are copied to say so.
                     tuned.update(strength=[None, "symmetric"])
         fine = matrix
+        if isinstance(matrix, LowRankSum):  # The Krylov method makes up for the rest.
+            fine = matrix.base + sparse.diags_array(matrix.diagonal() - matrix.base.diagonal())
         if self._rows is not None:
-            idle = np.abs(matrix.diagonal()).mean() * (np.diff(self._rows.indptr) == 0)
-            fine = sparse.csr_array(self._rows @ matrix @ self._rows.T + sparse.diags_array(idle))
+            idle = np.abs(fine.diagonal()).mean() * (np.diff(self._rows.indptr) == 0)
+            fine = sparse.csr_array(self._rows @ fine @ self._rows.T + sparse.diags_array(idle))
         fine = with_short_indices(fine)
         given: Any = fine
         if size > 1:
             given = fine.tobsr((size, size))
         elif options or not (tuned and fine.has_canonical_format):
             given = fine.copy()  # With settings other than the tuned ones, PyAMG may change it.
-        with _repeatable():
-            self.hierarchy = getattr(pyamg, method)(given, **{**tuned, **options})
+        self.hierarchy = getattr(pyamg, method)(given, **{**tuned, **options})
         if tuned and not options.keys() & {"presmoother", "postsmoother"}:
             self._store_by_rows(fine)
-        self.null_vectors = self._find_null_vectors(matrix)
+        self.null_vectors = np.empty((matrix.shape[0], 0))
+        is_small = self.hierarchy.levels[-1].A.shape[0] <= _MOST_COARSE
+        if is_small:
+            inverse, weak = self._decompose_coarsest()
+            self.null_vectors = self._null_vectors_among(weak, matrix)
+            if "coarse_solver" not in options:
+                self.hierarchy.coarse_solver = pyamg.coarse_grid_solver(lambda _, b: inverse @ b)
+        self.shows_free_motions = (
+            hermitian
+            and modes is not None
+            and not (options or isinstance(matrix, LowRankSum))
+            and len(unknowns) == 1
+            and modes.shape[1] == size * (size + 1) // 2
+            and unknowns[0].constant is None
+            and is_small
+        )
 
     def _store_by_rows(self, fine: sparse.csr_array) -> None:
         """Sweeps by rows take half the time of those by blocks, even by blocks of one entry."""
@@ -134,24 +151,36 @@ class Multigrid:
         self._rows = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape)
         return size, self._rows @ modes
 
-    def _find_null_vectors(self, matrix: sparse.csr_array) -> np.ndarray:
-        """Prolong the weakest modes of the coarsest level, and keep those with no energy."""
+    def _decompose_coarsest(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pseudo-inverse of the coarsest matrix, and its weakest modes as columns.
+
+        Each row is scaled by the fine diagonal that it stands for, so that none hides another.
+        """
         *fine, coarsest = self.hierarchy.levels
-        if coarsest.A.shape[0] > 3000:
+        sizes = np.abs(self.hierarchy.levels[0].A.diagonal())
+        for level in fine:
+            prolongation = sparse.csr_array(level.P)
+            sizes = sizes @ with_entries(prolongation, np.abs(prolongation.data) ** 2)
+        scales = np.divide(
+            1, np.sqrt(sizes), out=np.full(len(sizes), 1.0 * (not fine)), where=sizes > 0
+        )
+        left, values, right = np.linalg.svd(scales[:, None] * coarsest.A.toarray() * scales)
+        left, right = scales * left.conj().T, scales[:, None] * right.conj().T
+        kept = values > NO_ENERGY * max(values[0], 1.0)
+        return right[:, kept] / values[kept] @ left[kept], right[:, values <= 1e-8]
+
+    def _null_vectors_among(self, vectors: np.ndarray, matrix: Matrix) -> np.ndarray:
+        """Prolong vectors of the coarsest level, and keep those with no energy."""
+        if not vectors.any():
             return np.empty((matrix.shape[0], 0))
-        dense = coarsest.A.toarray()
-        _, values, vectors = np.linalg.svd(dense)
-        vectors = vectors[values <= 1e-8 * values[0]].conj().T
-        if not vectors.size:
-            return np.empty((matrix.shape[0], 0))
-        vectors = np.where(np.abs(dense).sum(axis=0)[:, None] > 0, vectors, 0) if fine else vectors
-        for level in reversed(fine):
+        for level in reversed(self.hierarchy.levels[:-1]):
             vectors = level.P @ vectors
         if self._rows is not None:
             vectors = self._rows.T @ vectors
         energy = np.abs(np.sum(vectors.conj() * (matrix @ vectors), axis=0))
-        null = energy < _NULL * (np.abs(matrix.diagonal()) @ np.abs(vectors) ** 2)
-        basis, weights, _ = np.linalg.svd(vectors[:, null], full_matrices=False)
+        null = energy < NO_ENERGY * (np.abs(matrix.diagonal()) @ np.abs(vectors) ** 2)
+        vectors = vectors[:, null] / np.linalg.norm(vectors[:, null], axis=0)
+        basis, weights, _ = np.linalg.svd(vectors, full_matrices=False)
         return basis[:, weights > 1e-8 * weights.max(initial=0)]
 
     def _v_cycle(self, depth: int, rhs: np.ndarray) -> np.ndarray:

@@ -4,29 +4,39 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from termwise.errors import ConvergenceError, InadmissibleStateError, ProblemError, SolverError
+from termwise.errors import (
+    ConvergenceError,
+    InadmissibleStateError,
+    ProblemError,
+    SingularSystemError,
+    SolverError,
+)
 from termwise.solvers.base import Status, logger
+from termwise.solvers.convergence import Convergence, Iterate
+from termwise.solvers.gauge import ROUND_OFF
 from termwise.solvers.line_search import backtrack
-from termwise.solvers.linear import Operator, probe_vector
+from termwise.solvers.linear import (
+    Operator,
+    as_matrix,
+    as_stored,
+    magnitudes,
+    probe_vector,
+)
 from termwise.solvers.nonlinear import NonlinearSolver
 from termwise.solvers.rules import COUNT, FLAG, FRACTION, FUNCTION, NUMBER, POSITIVE, number, one_of
-
-#: The fall of the residual that ends the iteration when no tolerance is given.
-_DEFAULT_FALL = 1e-10
-_ROUND_OFF = 8 * float(np.finfo(float).eps)
 
 
 class Newton(NonlinearSolver):
     """Newton's method with a backtracking line search.
 
-    With neither ``eps_a`` nor ``eps_r`` it iterates until the residual has fallen by 1e-10, both
-    as it is and with each row scaled by its row of the matrix, which makes the test free of
-    units. Whatever the tolerances, a residual that is down to rounding error has converged.
+    With neither ``eps_a`` nor ``eps_r`` it iterates until a `Gauge` finds the residual down by
+    1e-10. Whatever the tolerances, a residual that is down to rounding error has converged.
     """
 
     name = "nls.newton"
@@ -59,6 +69,8 @@ class Newton(NonlinearSolver):
         "log_vlines",
         "problem",
     )
+    #: Whether the option ``is_linear`` has been compared with what the equations do.
+    has_tested_linearity = False
 
     def find_root(
         self, x0: np.ndarray, fun: Operator, fun_grad: Callable[..., Any], report: Status
@@ -82,21 +94,21 @@ class _Iteration:
     ) -> None:
         self.solver, self.conf, self.norm = solver, solver.conf, solver.norm
         self.fun, self.fun_grad, self.report = fun, fun_grad, report
-        self.has_tolerance = self.conf.eps_a is not None or self.conf.eps_r is not None
         self.is_linear = self.conf.is_linear or (solver.is_linear and self.conf.step_red == 1)
         self.matrix: Any = None
         self.matrix_iteration = 0
         self.x = x0
         try:
             self._adapt(is_first=True)
-            self.residual = self.first_residual = fun(x0)
+            self.residual = fun(x0)
         except InadmissibleStateError as error:
             raise ConvergenceError(
                 f"Newton's method cannot start from its first state: {error} "
                 "Apply prescribed values in smaller steps."
             ) from error
-        self.previous = self.x, self.residual
-        self.history = [self.norm(self.residual)]
+        self.previous = Iterate(self.x, self.residual)
+        self.test = Convergence(solver, self.previous, fun, fun_grad)
+        self.history = [self.test.err0]
         if not np.isfinite(self.history[0]):
             raise SolverError("The residual has entries that are NaN or infinite.")
         report.update(err0=self.history[0], err=self.history[0], history=self.history)
@@ -104,16 +116,18 @@ class _Iteration:
     def run(self) -> np.ndarray:
         conf, report = self.conf, self.report
         self._announce()
-        small = conf.eps_a is not None and report.err0 < conf.eps_a
-        if report.err0 == 0 or (small and not self.is_linear):
+        if report.err0 == 0:
             return self.x
         for iteration in range(1, conf.i_max + 1):
             if iteration > 1 and self._adapt(is_first=False):
                 self.residual = self.fun(self.x)
                 report.err = self.norm(self.residual)
             self._update_matrix(iteration - 1)
-            step = self._solve(self.residual)
-            self.previous = self.x, self.residual
+            may_rest = iteration == 1 and self.test.starts_small and not self.is_linear
+            step = self._first_small_step() if may_rest else self._solve(self.residual)
+            if step is None:
+                return self.x
+            self.previous = Iterate(self.x, self.residual)
             if self.is_linear:
                 self.x, self.residual = self.x - step, self.residual - self.matrix @ step
             else:
@@ -122,13 +136,65 @@ class _Iteration:
             report.update(n_iter=iteration, err=self.history[-1])
             self._announce()
             if self._has_converged(step, last=iteration == conf.i_max):
+                if conf.is_linear and not self.solver.is_linear:
+                    self._test_linearity()
+                elif self.solver.lin_solver.is_delicate:
+                    self._polish()
                 return self.x
+        if self.test.starts_small and not conf.i_max:
+            return self.x
         shown = ", ".join(f"{value:.2e}" for value in self.history[-5:])
         raise ConvergenceError(
             f"Newton's method did not converge in {conf.i_max} iterations: the residual began at "
             f"{report.err0:.2e} and ended with {shown}. Apply the load in smaller steps "
-            "(ts.adaptive), or raise i_max."
+            "(ts.adaptive), or raise i_max; or else the load is more than the model can carry."
         )
+
+    def _has_converged(self, step: np.ndarray, last: bool) -> bool:
+        test = self.test
+        if self.is_linear and (last or self.conf.is_linear or not test.has_tolerance):
+            return True  # The linear solver has checked its own residual.
+        if self.is_linear and test.meets_tolerance(self.report.err):
+            return True
+        now = Iterate(self.x, self.residual)
+        return test.is_reached(self.matrix, self.previous, step, now, last)
+
+    def _first_small_step(self) -> np.ndarray | None:
+        """Return the step from a start that meets ``eps_a``, or None if it is a root after all."""
+        if self.test.is_at_rest(self.matrix):
+            return None
+        try:
+            return self._solve(self.residual)
+        except SingularSystemError:  # A membrane, say, has no stiffness before it has a load.
+            if not self.test.is_noise(self.test.gauge(self.matrix), self.previous):
+                raise
+        self.solver.lin_solver.last_matrix = None
+        return None
+
+    def _test_linearity(self) -> None:
+        """Say once if the equations are not what the option ``is_linear`` takes them for."""
+        solver = self.solver
+        if not (solver.has_tested_linearity or solver.lin_solver.replaces_mass):
+            solver.has_tested_linearity = True
+            left = self.norm(self.fun(self.x) - self.residual) / self.report.err0
+            if left > 1e-6:
+                logger.warning(
+                    "is_linear does not hold: one step leaves %.1e of the residual.", left
+                )
+
+    def _polish(self) -> None:
+        """Take out the error that the rounding of an ill-conditioned matrix has left.
+
+        The terms' own residual is free of it, since its forces balance cell by cell.
+        """
+        norms = self.test.gauge(self.matrix).norms
+        last = norms(self.x - self.test.first.x)
+        with suppress(SolverError):  # What is left is noise that no iteration resolves.
+            while True:
+                step = self._solve(self.fun(self.x))
+                if not ((1e-7 * norms(self.x) < norms(step)) & (norms(step) < last / 2)).any():
+                    break
+                self.x, last = self.x - step, np.minimum(last, norms(step))
 
     def _adapt(self, is_first: bool) -> bool:
         guide = self.solver.guide
@@ -169,13 +235,19 @@ class _Iteration:
         conf, solver, start = self.conf, self.solver, time.perf_counter()
         matrix, guess, status = self.matrix, None, Status(n_iter=0)
         if conf.scale_system_fun is not None:
-            matrix, rhs, guess = conf.scale_system_fun(matrix, rhs, 0 * rhs, solver.context)
+            matrix, rhs, guess = conf.scale_system_fun(
+                as_matrix(matrix), rhs, 0 * rhs, solver.context
+            )
         noise = 1e-12 * self.report.err0
         if self.norm(self.x):
-            noise += 100 * _ROUND_OFF * self.norm(solver.magnitude(self.matrix, self.x))
+            sizes = magnitudes(as_stored(self.matrix)) @ np.abs(self.x)
+            noise += 100 * ROUND_OFF * self.norm(sizes)
         step = solver.lin_solver(
             rhs, guess, mtx=matrix, eps_r=conf.lin_precision, noise=noise, status=status
         )
+        linear = solver.lin_solver
+        if linear.finds_singularity and linear.undetermined is None:
+            solver.note_regular(len(rhs))
         if conf.scale_solution_fun is not None:
             step = conf.scale_solution_fun(step, solver.context)
         self.report.ls_n_iter += status.n_iter
@@ -201,42 +273,3 @@ class _Iteration:
             raise ConvergenceError(
                 f"Newton's method found no admissible state in iteration {iteration}."
             )
-
-    def _meets_tolerance(self) -> bool:
-        conf, err = self.conf, self.report.err
-        tests = [err < conf.eps_a] if conf.eps_a is not None else []
-        if conf.eps_r is not None:
-            tests.append(err < conf.eps_r * self.report.err0)
-        return bool(tests) and (all if conf.eps_mode == "and" else any)(tests)
-
-    def _has_converged(self, step: np.ndarray, last: bool) -> bool:
-        if self._meets_tolerance():
-            return True
-        if self.is_linear and (last or self.conf.is_linear or not self.has_tolerance):
-            return True  # The linear solver has checked its own residual.
-        magnitude = self.solver.magnitude
-        row_sizes = magnitude(self.matrix, np.ones(len(self.x)))
-        weights = 1 / np.where(row_sizes > 0, row_sizes, np.inf)
-
-        def under(vector: np.ndarray, bound: np.ndarray) -> bool:
-            return all(self.norm(w * vector) <= self.norm(w * bound) for w in (1.0, weights))
-
-        if not self.has_tolerance and under(self.residual, _DEFAULT_FALL * self.first_residual):
-            return True
-        rounding = _ROUND_OFF * (magnitude(self.matrix, self.x) + np.abs(self.first_residual))
-        if under(self.residual, rounding) or self._has_stalled(step):
-            return True
-        # A last step that did what the matrix foretold has solved a linear problem.
-        foretold = self.previous[1] - self.matrix @ step
-        return last and under(self.residual - foretold, 1e4 * rounding)
-
-    def _has_stalled(self, step: np.ndarray) -> bool:
-        """Tell whether rounding inside the terms keeps the residual from falling any further."""
-        before, now = self.history[-2:]
-        if now < 0.9 * before or self.conf.step_red < 0.2:
-            return False
-        size = self.norm(self.x)
-        bound = 1e-13 * max(size, self.norm(np.ones(len(self.x))) / 100)
-        if now < 1e-5 * self.report.err0:
-            bound = max(bound, 1e-8 * size)
-        return self.norm(step) <= bound

@@ -4,16 +4,30 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from termwise.errors import ConvergenceError, InputError
+from termwise.errors import ConvergenceError, InputError, SingularSystemError, SolverError
 from termwise.solvers.automatic import AutoSolver
 from termwise.solvers.base import Solver, Status
-from termwise.solvers.linear import Operator, as_matrix
+from termwise.solvers.linear import (
+    MISSING_CONDITION,
+    Operator,
+    as_matrix,
+    matrix_for,
+    probe_vector,
+)
+from termwise.solvers.low_rank import LowRankSum
 from termwise.solvers.rules import FLAG, FUNCTION, MAPPING, POSITIVE, one_of
+from termwise.solvers.uniqueness import blame_multiplier, refuse_many_solutions
+
+_LOST_STIFFNESS = (
+    "The tangent was regular before, so the model has lost its stiffness: the load may be above "
+    "its limit, as in collapse or buckling, or a contact may have opened."
+)
+_NO_STIFFNESS = "The model may also have no stiffness in this state, as at a limit load."
 
 
 def _timed(function: Any, times: Status, key: str) -> Callable[[np.ndarray], Any]:
@@ -32,8 +46,8 @@ def _timed(function: Any, times: Status, key: str) -> Callable[[np.ndarray], Any
 class NonlinearSolver(Solver):
     """Base of the solvers of ``fun(x) = 0``; a subclass implements `find_root`.
 
-    Vectors are measured only by `norm` and `magnitude`, so a subclass that overrides these two
-    works on distributed vectors.
+    Vectors are measured only by `norm`, so a subclass that overrides it works on distributed ones.
+    If the linear solver knows the unknowns, as in a problem, a root that is one of many is refused.
 
     Args:
         fun: the residual, as a function of the state.
@@ -64,25 +78,50 @@ class NonlinearSolver(Solver):
         self.is_linear = False
         self.guide: Any = None
         self.state_of: Operator = np.asarray
-        self._absolute: Any = None
+        self._regular_size: int | None = None
 
     def norm(self, vector: np.ndarray) -> float:
         """Return the Euclidean norm."""
         with np.errstate(over="ignore"):
             return float(np.linalg.norm(vector))
 
-    def magnitude(self, matrix: Any, vector: np.ndarray) -> np.ndarray:
-        """Return ``abs(matrix) @ abs(vector)``, the scale of the rounding in their product."""
-        matrix = as_matrix(matrix)
-        if self._absolute is None or self._absolute.shape != matrix.shape:
-            self._absolute = sparse.csr_array(matrix.shape)
-        absolute = self._absolute  # For small systems, making a matrix costs more than the product.
-        absolute.data, absolute.indices, absolute.indptr = (
-            np.abs(matrix.data),
-            matrix.indices,
-            matrix.indptr,
-        )
-        return absolute @ np.abs(vector)
+    def note_regular(self, size: int) -> None:
+        """Remember that a tangent of this size was regular, so that its supports are sound."""
+        self._regular_size = size
+
+    def _refuse_many_roots(self, root: np.ndarray, fun_grad: Callable[..., Any]) -> None:
+        """Judge the last tangent. A linear problem whose start was its root has yet to give one."""
+        solver = self.lin_solver
+        clock: Any = getattr(self.context, "ts", None)
+        if solver.unknowns is None:
+            return
+        is_start = clock is not None and clock.step == 0 and clock.n_step0 > 1
+        # The first acceleration of a run need not exist where there is no mass.
+        is_excused = is_start and (not clock.is_quasistatic or solver.last_matrix is None)
+        if is_excused or solver.conf.allow_singular or solver.replaces_mass:
+            return
+        if not self.norm(np.ones(len(root))):
+            return
+        if solver.last_matrix is None and self.is_linear:
+            matrix = matrix_for(solver, fun_grad(root))
+            solver.presolve(matrix)
+            with suppress(SolverError):  # An iteration that fails here has nothing to tell.
+                solver(matrix @ solver.ranks.share(probe_vector(len(root))), mtx=matrix)
+        if solver.last_matrix is not None:
+            # With time derivatives left out, what only they hold keeps its initial value.
+            refuse_many_solutions(solver, solver.last_matrix, keeps_idle=is_start)
+            self.note_regular(len(root))
+
+    def _cause(self, size: int) -> str:
+        """Say why the last tangent is singular."""
+        solver = self.lin_solver
+        if not self.is_linear and self._regular_size == size:
+            return _LOST_STIFFNESS
+        if solver.last_matrix is not None and (
+            text := blame_multiplier(solver, solver.last_matrix)
+        ):
+            return text
+        return MISSING_CONDITION if self.is_linear else f"{MISSING_CONDITION} {_NO_STIFFNESS}"
 
     def find_root(
         self, x0: np.ndarray, fun: Operator, fun_grad: Callable[..., Any], report: Status
@@ -113,16 +152,29 @@ class NonlinearSolver(Solver):
         report = Status(condition=1, n_iter=0, ls_n_iter=0, err0=np.nan, err=np.nan)
         report.time_stats = times
         x0 = np.asarray(vec_x0)
+        tangent = _timed(fun_grad or self.fun_grad, times, "matrix")
+
+        def matrix(x: np.ndarray) -> Any:
+            found = tangent(x)
+            return matrix_for(self, found) if isinstance(found, LowRankSum) else found
+
+        self.lin_solver.last_matrix = None
         try:
             solution = self.find_root(
                 x0.astype(np.result_type(x0.dtype, np.float64)),
                 _timed(fun or self.fun, times, "residual"),
-                _timed(fun_grad or self.fun_grad, times, "matrix"),
+                matrix,
                 report,
             )
+            self._refuse_many_roots(solution, matrix)
             report.condition = 0
             return solution
+        except SingularSystemError as error:
+            if MISSING_CONDITION in str(error):
+                error.args = (str(error).replace(MISSING_CONDITION, self._cause(len(x0))),)
+            raise
         finally:
+            self.lin_solver.last_matrix, self.state_of = None, np.asarray
             self.lin_solver, self.iter_hook = kept
             self.report(status, time=time.perf_counter() - start, **report)
 

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from termwise.solvers.linear import Operator, is_hermitian, with_entries
+from termwise.solvers.linear import Operator, as_matrix, is_hermitian, with_entries
+from termwise.solvers.low_rank import LowRankSum, sparse_parts
 from termwise.solvers.scaling import equilibrate
 
 Pairs = tuple[np.ndarray, np.ndarray]
@@ -44,6 +45,10 @@ class Pencil:
         self.a, self.b = a, sparse.eye_array(self.size, format="csr") if b is None else b
         self.is_real = not (np.iscomplexobj(a) or np.iscomplexobj(self.b))
 
+    def multiplied_out(self) -> Pencil:
+        """Return the pencil with plain sparse matrices."""
+        return Pencil(as_matrix(self.a), None if self.is_standard else as_matrix(self.b))
+
     @cached_property
     def is_hermitian(self) -> bool:
         """Whether both matrices are their conjugate transposes."""
@@ -52,8 +57,9 @@ class Pencil:
     @cached_property
     def has_mass(self) -> bool:
         """Whether all principal minors of one and of two rows allow ``b`` to be a mass."""
-        diagonal, entries = self.b.diagonal().real, self.b.tocoo()
-        bounds = (1 + 1e-10) * np.abs(self.b.diagonal())[entries.row] * diagonal[entries.col]
+        b = sparse_parts(self.b)[0]
+        diagonal, entries = b.diagonal().real, b.tocoo()
+        bounds = (1 + 1e-10) * np.abs(b.diagonal())[entries.row] * diagonal[entries.col]
         return bool(diagonal.min() >= 0 and np.all(np.abs(entries.data) ** 2 <= bounds))
 
     @cached_property
@@ -62,7 +68,7 @@ class Pencil:
         masses = np.sqrt(np.abs(self.b.diagonal())) * self.has_mass
         if masses.all():
             return masses
-        weights, heavy = 1 / equilibrate(self.a).columns, masses > 0
+        weights, heavy = 1 / equilibrate(sparse_parts(self.a)[0]).columns, masses > 0
         ratio = np.median(masses[heavy] / weights[heavy]) if heavy.any() else 1.0
         return np.where(heavy, masses, ratio * weights)
 
@@ -72,10 +78,14 @@ class Pencil:
         a, b = np.abs(self.a.diagonal()), np.abs(self.b.diagonal())
         if (both := (a > 0) & (b > 0)).any():
             return a[both] / b[both]
-        return np.array([(abs(self.a).max() or 1.0) / (abs(self.b).max() or 1.0)])
+        a, b = (abs(sparse_parts(matrix)[0]).max() or 1.0 for matrix in (self.a, self.b))
+        return np.array([a / b])
 
     def scaled(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """Return a matrix as it acts on weighted vectors."""
+        if isinstance(matrix, LowRankSum):
+            inverse = sparse.diags_array(1 / self.weights)
+            return inverse @ matrix @ inverse
         rows = np.repeat(self.weights, np.diff(matrix.indptr))
         return with_entries(matrix, matrix.data / (rows * self.weights[matrix.indices]))
 

@@ -31,7 +31,7 @@ class RMMSolver(LinearSolver):
         ).tocoo()
         size = free.shape[0]  # There may be columns for the displacement too, which tests the term.
         whole = sparse.csr_array((entries.data, (entries.row, entries.col % size)), (size, size))
-        return sparse.csr_array(free.T @ whole @ free)
+        return sparse.csr_array(free.T.conj() @ whole @ free)
 
     def prepare(self, matrix: sparse.csr_array) -> None:
         """Assemble the inverse."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from termwise.solvers.linear import with_entries, with_short_indices
+from termwise.solvers.low_rank import LowRankSum
 
 _SWEEPS = 30
 
@@ -58,3 +59,16 @@ def equilibrate(matrix: sparse.csr_array) -> Scaled:
         rows, columns = np.array([rows, columns]) * _inverse(np.sqrt(peaks))
     entries = matrix.data * np.repeat(rows, counts) * columns[indices]
     return Scaled(with_short_indices(with_entries(matrix, entries)), rows, columns)
+
+
+def equilibrate_bordered(matrix: LowRankSum) -> Scaled:
+    """Do the same for the bordered form of a sum. The factors are for the rows of the sum alone."""
+    base, rows, columns = equilibrate(matrix.base)
+    left = sparse.diags_array(rows) @ matrix.left
+    right = matrix.right @ sparse.diags_array(columns)
+    tall, wide = (np.sqrt(abs(x).power(2).sum(axis=axis)) for axis, x in enumerate((left, right)))
+    # A stiff term makes the corner small, and a soft one the border.
+    share = np.sqrt(np.clip(tall * wide, 1e-30, 1.0))
+    down, across = _inverse(tall / share), _inverse(wide / share)
+    scaled = LowRankSum(base, left @ sparse.diags_array(down), sparse.diags_array(across) @ right)
+    return Scaled(with_short_indices(scaled.bordered(down * across)), rows, columns)

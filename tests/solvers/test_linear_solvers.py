@@ -1,11 +1,15 @@
 """Linear solvers on matrices whose solutions and null spaces are known."""
 
+import copy
+import gc
 import logging
+import weakref
 
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from termwise.errors import (
     ConvergenceError,
@@ -14,7 +18,7 @@ from termwise.errors import (
     SingularSystemError,
     SolverError,
 )
-from termwise.solvers import AutoSolver, ScipyDirect, Unknown, make_solver
+from termwise.solvers import AutoSolver, LinearSolver, ScipyDirect, Unknown, make_solver
 from termwise.solvers.ordering import nested_dissection
 
 
@@ -310,3 +314,50 @@ def test_coordinates_change_the_order_and_not_the_solution():
     solver.unknowns = lambda: [Unknown("u", 6, dofs, 1.0 * x)]
     assert np.allclose(solver(matrix @ exact, mtx=matrix), exact)
     assert solver._order is not None
+
+
+class Factorising(LinearSolver):
+    """A user's solver, whose factors cannot be copied."""
+
+    def prepare(self, matrix):
+        self.factors = splu(matrix.tocsc())
+
+    def solve(self, matrix, rhs, x0, goal):
+        return self.factors.solve(rhs)
+
+
+KINDS = ["ls.auto", "ls.scipy_direct", "ls.auto_iterative", "ls.pyamg", "ls.scipy_iterative"]
+
+
+@pytest.mark.parametrize("kind", [*KINDS, Factorising])
+def test_a_copy_of_a_used_solver_prepares_anew(kind):
+    matrix, solver = laplacian(12, 2), Factorising() if kind is Factorising else build(kind)
+    exact = solution_for(matrix)
+    for factor in (3, 1):
+        solver(exact, mtx=factor * matrix)
+    other = copy.deepcopy(solver)
+    assert np.allclose(other(matrix @ exact, mtx=matrix), exact, atol=1e-6)
+    assert np.allclose(solver(matrix @ exact, mtx=matrix), exact, atol=1e-6)
+    assert (solver.n_setups, other.n_setups) == (2, 3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_dropped_solver_is_freed_at_once(kind):
+    matrix, solver = laplacian(12, 2), build(kind)
+    gc.disable()
+    try:
+        solver(solution_for(matrix), mtx=matrix)
+        links = [weakref.ref(item) for item in (solver, solver._prepared)]
+        del solver
+        assert [link() is None for link in links] == [True, True]
+    finally:
+        gc.enable()
+
+
+def test_multigrid_leaves_the_global_generator_alone(monkeypatch):
+    pytest.importorskip("pyamg")
+    for name in ("seed", "set_state", "rand"):
+        monkeypatch.delattr(np.random, name)
+    matrix = laplacian(60, 2)
+    first, second = (build("ls.pyamg")(solution_for(matrix), mtx=matrix) for _ in range(2))
+    assert np.array_equal(first, second)

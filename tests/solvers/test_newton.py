@@ -133,3 +133,42 @@ def test_scipy_root(method):
         ScipyRoot({"method": method, "options": {"maxiter": 9} if method == "krylov" else None})(
             [0.7], fun=lambda x: x**2 + 1
         )
+
+
+@pytest.mark.parametrize("start", [1e3, 1e5])
+def test_the_huge_residual_of_a_wild_start_is_no_yardstick(start):
+    root = Newton()([start], **scalar(lambda x: x**3 - 8, lambda x: 3 * x**2))
+    assert root == pytest.approx(2, rel=1e-5)
+
+
+def test_a_root_with_no_slope_is_found():
+    assert Newton()([1.0], **scalar(lambda x: x**3, lambda x: 3 * x**2)) == pytest.approx(
+        0, abs=1e-8
+    )
+
+
+def test_eps_a_is_not_met_by_small_units():
+    assert np.allclose(Newton({"eps_a": 1e-10})(np.zeros(N), **cubic(1e-14)), ROOT, atol=1e-9)
+
+
+def test_a_start_at_the_root_takes_no_step():
+    solver = Newton({"eps_a": 1e-10})
+    assert np.allclose(solver(ROOT * (1 + 2e-16), **cubic()), ROOT)
+    assert solver.lin_solver.n_setups == 0
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-20])
+def test_a_stall_is_no_root(unit):
+    with pytest.raises(SolverError):
+        Newton()([0.7 * unit], **scalar(lambda x: (x / unit) ** 2 + 1, lambda x: 2 * x / unit**2))
+
+
+def test_a_state_that_runs_away_is_no_root():
+    matrix = np.array([[1, -1], [-1, 1 + 2e-14]])
+    with pytest.raises(SolverError):
+        Newton()([0.0, 0.0], fun=lambda x: (x - x[::-1]) - [0, 1], fun_grad=lambda x: matrix)
+
+
+def test_a_false_claim_of_linearity_is_reported(caplog):
+    Newton({"is_linear": True})(np.zeros(N), **cubic())
+    assert "is_linear does not hold" in caplog.text

@@ -10,7 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from termwise.errors import ConvergenceError, SingularSystemError, SolverError
-from termwise.solvers import LinearSolver, Tolerance, Unknown, rules
+from termwise.solvers import (
+    MISSING_CONDITION,
+    Gauge,
+    LinearSolver,
+    Ranks,
+    Tolerance,
+    Unknown,
+    rules,
+)
 from termwise_petsc.libraries import mpi, petsc, petsc_options
 from termwise_petsc.pattern import Pattern
 from termwise_petsc.rows import Rows
@@ -27,6 +35,8 @@ _NAMES = {
 _TRUE_RESIDUAL = ("cg", "gmres", "fgmres", "bcgs", "bcgsl", "richardson")
 #: A relative residual that counts as solved, whatever was asked for, once a method can do no more.
 _SOLVED = 1e-7
+#: By this much an unknown may miss the tolerance that PETSc has met for all of them together.
+_SLACK = 10
 
 
 def _digest(*arrays: np.ndarray) -> bytes:
@@ -71,6 +81,10 @@ class PETScKrylovSolver(LinearSolver):
         self._options: Options = {}
         self._needs_factors = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        unset = {"ksp": None, "_system": None, "_digest": None, "_pattern": (None, None)}
+        return super().__getstate__() | unset | {"ranks": Ranks()}
+
     @property
     def comm(self) -> Any:
         """The communicator of a parallel problem, or else that of this process alone."""
@@ -88,7 +102,7 @@ class PETScKrylovSolver(LinearSolver):
     def is_zero(self, vector: np.ndarray) -> bool:
         """Tell whether a vector is zero on all ranks."""
         return self._system is None or not self.comm.allreduce(
-            int(vector[self._system.rows.kept].any())
+            int(vector[self._system.rows.owned].any())
         )
 
     def clear(self) -> None:
@@ -165,61 +179,72 @@ class PETScKrylovSolver(LinearSolver):
             if pc.getType() == "fieldsplit":
                 pc.setFieldSplitIS(*system.index_sets())
             ksp.setUp()
-        self.ksp, self._system, self._options = ksp, system, options
+        self.ksp, self._system, self._options, self.ranks = ksp, system, options, system.rows
         level = logging.DEBUG if self.n_setups else logging.INFO
         logger.log(level, "ls.petsc: %s with %s.", ksp.getType(), pc.getType())
 
     def _consistent(self, rhs: np.ndarray, noise: float) -> np.ndarray:
         """Take from a right-hand side the rounding errors that a singular matrix cannot meet."""
-        system = self._system
-        for name, modes in system.null_modes.items():
-            shares = self.comm.allreduce(modes @ rhs)
-            singular = f"The linear system is singular: the equations do not determine {name!r}."
-            if np.linalg.norm(shares) > max(_SOLVED * system.norm(rhs), noise):
-                raise SingularSystemError(f"{singular} A boundary condition may be missing.")
-            if self.n_setups == 1:
-                logger.warning("%s The result is one of its many solutions.", singular)
-            rhs = rhs - shares @ modes
-        return rhs
+        system, rows = self._system, self._system.rows
+        load = rows.to_own(rhs * rows.factors)
+        for modes in system.null_modes.values():
+            shares = self.comm.allreduce(modes @ load)
+            bound = max(_SOLVED * system.norm(load), noise * system.least_factor)
+            self.judge_singular(rows.to_local(modes[0]), bool(np.linalg.norm(shares) <= bound))
+            load = load - shares @ modes
+        return rows.to_local(load) / rows.factors if system.null_modes else rhs
 
     def solve(
         self, matrix: sparse.csr_array, rhs: np.ndarray, x0: np.ndarray | None, goal: Tolerance
     ) -> np.ndarray:
         """Solve, check the residual, and return the values at own and ghost nodes."""
-        system, conf, rows = self._system, self.conf, self._system.rows
-        noise = goal.noise * system.least_factor
-        load = self._consistent(rows.to_own(rhs * rows.factors), noise)
-        solution = system.vector(0 * load if x0 is None else rows.to_own(x0 / rows.factors))
-        eps_a = conf.eps_a if goal.eps_a is None else goal.eps_a
+        conf, load, first = self.conf, self._consistent(rhs, goal.noise), self.n_iter
         tolerances = {
             "ksp_rtol": conf.eps_r if goal.eps_r is None else goal.eps_r,
-            "ksp_atol": max(eps_a * system.least_factor, noise / 100),
+            "ksp_atol": conf.eps_a if goal.eps_a is None else goal.eps_a,
             "ksp_max_it": goal.i_max or conf.i_max,
         }
-        size, is_watched = system.norm(load), self._can_factorise()
-        with petsc_options(tolerances | self._options):
+        gauge, has_failed = Gauge(matrix, self.described_rows(), self.ranks.norm), False
+        with petsc_options(tolerances | self._options), np.errstate(all="ignore"):
             rtol, atol, limit = map(petsc().Options().getReal, tolerances)
-            # GMRES restarts anyway: where a factorisation can take over, judge each cycle's gain.
-            cycle = min(RESTART, limit) if is_watched and self.ksp.getType() == "fgmres" else limit
-            self.ksp.setTolerances(rtol=rtol, atol=atol, max_it=int(cycle))
-            done, goes_on = 0, True
-            while goes_on:
-                has_start = (x0 is not None or done > 0) and self.ksp.getType() != "preonly"
-                self.ksp.setInitialGuessNonzero(has_start)
-                self.ksp.solve(system.vector(load), solution)
-                count = self.ksp.getIterationNumber()
-                done, left = done + count, system.norm(load - system.times(solution.array))
-                is_cut = self.ksp.getConvergedReason() < 0 and count == cycle and done < limit
-                goes_on = is_cut and left < size * rtol ** (done / limit)
-        self.n_iter += done
-        self.log("ls.petsc: %d iterations, residual %.2e of %.2e", self.n_iter, left, size)
-        slack = 10 if self.ksp.getConvergedReason() > 0 else 0
-        if left <= max(slack * max(rtol * size, atol), _SOLVED * size, noise):
-            return rows.to_local(solution.array) * rows.factors
-        self._give_up(left / size, done)
+
+            def correct(residual: np.ndarray, fall: float) -> np.ndarray | None:
+                nonlocal has_failed
+                remaining = int(limit) - (self.n_iter - first)
+                if has_failed or remaining <= 0:
+                    return None
+                step = self._iterate(residual, fall / _SLACK, remaining)
+                has_failed = self.ksp.getConvergedReason() < 0
+                return step
+
+            x, left, self.is_delicate = gauge.refine(load, x0, atol, _SLACK * rtol, correct)
+        self.log("ls.petsc: %d iterations", self.n_iter)
+        if left <= _SOLVED:
+            return x
+        self._give_up(left, self.n_iter - first)
         self.clear()
         self.presolve(matrix)
         return self.solve(matrix, rhs, x0, goal)
+
+    def _iterate(self, rhs: np.ndarray, fall: float, limit: int) -> np.ndarray:
+        """Iterate from zero until the residual has fallen by the factor ``fall``."""
+        system, rows = self._system, self._system.rows
+        load = rows.to_own(rhs * rows.factors)
+        size, solution = system.norm(load), system.vector(0 * load)
+        # GMRES restarts anyway: where a factorisation can take over, judge each cycle's gain.
+        is_watched = self._can_factorise() and self.ksp.getType() == "fgmres"
+        cycle = min(RESTART, limit) if is_watched else limit
+        self.ksp.setTolerances(rtol=min(fall, 0.5), atol=0.0, max_it=cycle)
+        done, goes_on = 0, True
+        while goes_on:
+            self.ksp.setInitialGuessNonzero(done > 0)
+            self.ksp.solve(system.vector(load / size), solution)
+            count = self.ksp.getIterationNumber()
+            done, left = done + count, system.norm(load / size - system.times(solution.array))
+            is_cut = self.ksp.getConvergedReason() < 0 and count == cycle and done < limit
+            goes_on = is_cut and left < fall ** (done / limit)
+        self.n_iter += done
+        return size * rows.to_local(solution.array) * rows.factors
 
     def _can_factorise(self) -> bool:
         """Tell whether a factorisation is left to try, and overrules no choice of the user's."""
@@ -238,9 +263,7 @@ class PETScKrylovSolver(LinearSolver):
             f"({reasons.get(self.ksp.getConvergedReason())})."
         )
         if self._needs_factors:
-            raise SingularSystemError(
-                f"The linear system is singular: {text} A boundary condition may be missing."
-            )
+            raise SingularSystemError(f"The linear system is singular: {text} {MISSING_CONDITION}")
         if not self._can_factorise():
             raise ConvergenceError(f"ls.petsc did not converge: {text}")
         logger.warning("ls.petsc: %s The matrix is factorised from now on.", text)

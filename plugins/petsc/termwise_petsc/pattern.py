@@ -24,7 +24,7 @@ class Pattern:
         if max(rows.total, local.nnz + rows.size) > np.iinfo(integer).max:
             raise SolverError("The system is too large for a PETSc with 32-bit indices.")
         lengths, is_own = np.diff(local.indptr), np.zeros(local.shape[0], bool)
-        is_own[rows.kept] = True
+        is_own[rows.owned] = True
         in_row, in_column = is_own.repeat(lengths), is_own[local.indices]
         self._inner, outer = in_row & in_column, np.flatnonzero(in_row & ~in_column)
         places = rows.numbers - integer(rows.first)
@@ -37,7 +37,7 @@ class Pattern:
         self._outer_starts = np.append(0, np.cumsum(outer_lengths)).astype(integer)
 
         inner_lengths = np.ones(rows.size, np.int64)
-        inner_lengths[rows.places] = lengths[rows.kept] - outer_lengths[rows.places]
+        inner_lengths[rows.places] = lengths[rows.owned] - outer_lengths[rows.places]
         self._starts = np.append(0, np.cumsum(inner_lengths)).astype(integer)
         self._fixed = np.delete(np.arange(rows.size), rows.places)
         self._is_copied = np.ones(self._starts[-1], bool)

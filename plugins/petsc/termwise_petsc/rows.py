@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from termwise.solvers import Unknown
+from termwise.solvers import Ranks, Unknown
 from termwise_petsc.libraries import petsc
 
 
@@ -31,7 +31,7 @@ class Block:
     nodes: Any
 
 
-class Rows:
+class Rows(Ranks):
     """The map between a local system and the distributed one.
 
     Prescribed DOFs keep a row in the latter, with only a diagonal entry, so that multigrid finds
@@ -39,15 +39,17 @@ class Rows:
 
     Attributes:
         numbers: the distributed row of each local one.
-        kept, places: the local rows that this rank owns, and where they stand among its own.
+        owned, places: the local rows that this rank owns, and where they stand among its own.
         factors: by which each local row and column is scaled in the distributed system.
     """
+
+    owned: np.ndarray
 
     def __init__(self, comm: Any, unknowns: Sequence[Unknown], node_maps: Sequence[Any]) -> None:
         self.comm, self.blocks = comm, []
         self.size = n_local = 0
         for unknown, nodes in zip(unknowns, node_maps, strict=True):
-            _, width, dofs, coordinates = unknown
+            width, dofs, coordinates = unknown.n_components, unknown.dofs, unknown.coordinates
             if nodes is None:
                 count = int(dofs.max(initial=-1)) // width + 1
                 own: Any = slice(count)
@@ -62,21 +64,37 @@ class Rows:
         self.first, self.total = int(firsts[comm.rank]), int(table[:, -1].sum())
         self.numbers = np.empty(n_local, petsc().IntType)
         for block, starts in zip(self.blocks, table.T, strict=False):
-            _, width, dofs, _ = block.unknown
+            width, dofs = block.unknown.n_components, block.unknown.dofs
             if block.nodes is not None:
                 nodes, components = np.divmod(dofs, width)
                 dofs = (firsts + starts)[block.nodes.owners[nodes]] - self.first - block.own.start
                 dofs += block.nodes.places[nodes] * width + components
             self.numbers[block.local] = self.first + block.own.start + dofs
         places = self.numbers - self.first
-        self.kept = np.flatnonzero((places >= 0) & (places < self.size))
-        self.places = places[self.kept]
+        self.owned = np.flatnonzero((places >= 0) & (places < self.size))
+        self.places = places[self.owned]
         self.factors = np.ones(n_local)
+
+    def collect(self, item: Any) -> list[Any]:
+        """Return what all ranks pass."""
+        return self.comm.allgather(item)
+
+    def add_up(self, values: Any) -> Any:
+        """Return the sum of what all ranks pass."""
+        return self.comm.allreduce(values)
+
+    def share(self, vector: np.ndarray) -> np.ndarray:
+        """Return a local vector with the owners' values at the ghosts."""
+        return self.to_local(self.to_own(vector))
+
+    def row_numbers(self, size: int) -> np.ndarray:
+        """Return the distributed row of each local one."""
+        return self.numbers
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """Return each unknown's mean, over all ranks, of values for the local rows."""
         bounds = [block.local.start for block in self.blocks[1:]]
-        parts = np.split(values[self.kept], np.searchsorted(self.kept, bounds))
+        parts = np.split(values[self.owned], np.searchsorted(self.owned, bounds))
         sums = self.comm.allreduce(np.array([(part.sum(), len(part)) for part in parts]))
         return sums[:, 0] / np.maximum(sums[:, 1], 1)
 
@@ -87,7 +105,7 @@ class Rows:
     def to_own(self, local: np.ndarray) -> np.ndarray:
         """Return this rank's entries of the distributed vector."""
         own = np.zeros(self.size)
-        own[self.places] = local[self.kept]
+        own[self.places] = local[self.owned]
         return own
 
     def to_local(self, own: np.ndarray) -> np.ndarray:

@@ -37,16 +37,17 @@ class System:
         self.multipliers: list[Block] = []
         self.least_factor, self._is_like_stokes = 1.0, False
         diagonal = local.diagonal()
-        self._is_positive = not self.comm.allreduce(int((diagonal[rows.kept] <= 0).sum()))
+        self._is_positive = not self.comm.allreduce(int((diagonal[rows.owned] <= 0).sum()))
         sizes = rows.means(np.abs(diagonal))
         if len(rows.blocks) > 1:
             self._balance(local, sizes)
         diagonals = rows.means(diagonal * rows.factors**2)
         self.matrix = pattern.matrix(local, np.where(diagonals, diagonals, 1.0))
+        scaled = np.abs(diagonal) * rows.factors**2
         self.null_modes = {
             block.unknown.name: modes
             for block, size in zip(rows.blocks, sizes, strict=True)
-            if len(modes := self._null_modes(block, size if len(sizes) == 1 else 1.0))
+            if len(modes := self._null_modes(block, rows.to_own(scaled + (size == 0))))
         }
         if self.null_modes:
             space = self._null_space(np.vstack(list(self.null_modes.values())))
@@ -97,18 +98,20 @@ class System:
     def _near_null_space(self, block: Block) -> Any:
         return self._null_space(self.rows.modes(block), block.unknown.n_components)
 
-    def _null_modes(self, block: Block, size: float) -> np.ndarray:
+    def _null_modes(self, block: Block, sizes: np.ndarray) -> np.ndarray:
+        """Return the modes whose images are rounding, each row by its own of the ``sizes``."""
         own = self.rows.modes(block)
         modes = np.zeros((len(own), self.rows.size))
         modes[:, block.own] = own
         modes = self.rows.orthonormal(modes * self.rows.to_own(np.ones(len(self.rows.factors))))
-        images = np.array([self.times(mode) for mode in modes]).reshape(modes.shape)
-        values, turn = np.linalg.eigh(self.comm.allreduce(images @ images.T))
-        found = [
-            mode
-            for mode in turn[:, values <= 1e-12 * size**2].T @ modes
-            if all(self.norm(self.times(mode, way)) <= 1e-13 * size for way in (False, True))
-        ]
+        roots = np.sqrt(np.where(sizes > 0, sizes, 1.0))
+        images = np.array([self.times(mode) / roots for mode in modes]).reshape(modes.shape)
+        found = []
+        for mode in np.linalg.eigh(self.comm.allreduce(images @ images.T))[1].T @ modes:
+            length, both = self.norm(mode * roots), [self.times(mode, way) for way in (False, True)]
+            is_short = all(self.norm(image / roots) <= 1e-13 * length for image in both)
+            if is_short and abs(self.comm.allreduce(mode @ both[0])) <= 1e-15 * length**2:
+                found.append(mode)
         return np.array(found).reshape(len(found), self.rows.size)
 
     def _is_symmetric(self) -> bool:

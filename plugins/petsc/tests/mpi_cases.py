@@ -131,6 +131,42 @@ def navier_stokes():
     return keywords
 
 
+def cavity(order=2):
+    """The lid is an exception to a rule for all walls, and the pressure keeps its constant."""
+    keywords = stokes(1.0)
+    keywords["fields"]["u"] = ("real", "vector", "Omega", order)
+    keywords["regions"]["All"] = ("vertices of surface", "facet")
+    keywords["ebcs"] = {"all": ("All", {"u": 0.0}), "lid": ("Left", {"u": [0.0, 1.0]})}
+    return keywords
+
+
+def penalty():
+    """A film of 1e20 holds one face, and a stiff layer floats between soft ones."""
+    keywords = common(gen_block_mesh([2, 1], [41, 21], [1, 0.5]), u=("v", 1, "Omega", 1))
+    keywords["regions"]["Layer"] = "vertices in (x > 0.79) & (x < 1.21)"
+    return keywords | {
+        "materials": {"m": {"h": 1e20, "outer": 3.0, "c": {"Omega": 1.0, "Layer": 1e8}}},
+        "equations": {
+            "e": """dw_laplace.i.Omega(m.c, v, u) + dw_bc_newton.i.Left(m.h, m.outer, v, u)
+                  = dw_integrate.i.Right(v)"""
+        },
+        "measured": lambda problem: [problem.evaluate("ev_integrate.i.Right(u)")],
+    }
+
+
+def loose_part():
+    """Of two bars, one is held."""
+    one = bar([9, 5])
+    conn = np.vstack([one.blocks[0].conn + k * one.n_nod for k in (0, 1)])
+    mesh = Mesh.from_data(
+        "two", np.vstack([one.coors, one.coors + 3]), None, [conn], None, one.descs
+    )
+    return common(mesh, u=("v", 1, "Omega", 1)) | {
+        "ebcs": {"a": ("Left", {"u": 1.0})},
+        "equations": {"e": "dw_laplace.i.Omega(v, u) = 0"},
+    }
+
+
 def heat():
     keywords = common(bar([13, 7], simplex=False), u=("v", 1, "Omega", 2))
     keywords["variables"]["u"] += (1,)

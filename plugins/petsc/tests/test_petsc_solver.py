@@ -1,5 +1,6 @@
 """``ls.petsc`` with no mpiexec."""
 
+import copy
 import logging
 
 import mpi_cases
@@ -88,3 +89,15 @@ def test_a_preconditioner_in_python():
 def test_errors(options, matrix, error, message):
     with pytest.raises(error, match=message):
         make_solver("ls.petsc", options)(np.ones(9), mtx=matrix)
+
+
+def test_a_penalty_and_a_contrast_do_not_end_the_iteration():
+    found, solver = solve("penalty", ("ls.petsc", {}))
+    assert found["u"].max() == pytest.approx(4.6, rel=1e-7)
+    assert solver.ksp.getType() == "cg"
+
+
+def test_a_used_solver_can_be_copied():
+    solver, matrix = make_solver("ls.petsc"), second_difference(3)
+    solver(np.ones(3), mtx=matrix)
+    assert copy.deepcopy(solver)(np.ones(3), mtx=matrix) == pytest.approx([1.5, 2, 1.5])

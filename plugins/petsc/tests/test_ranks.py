@@ -19,6 +19,7 @@ NAMES = [
     "heat",
     "plasticity",
     "patchwork",
+    "penalty",
 ]
 
 
@@ -92,6 +93,12 @@ def test_the_command_reports_once_and_takes_petsc_options(tmp_path):
     assert len(pieces(tmp_path / "problem.pvtu")) == 2
 
 
+def test_an_enclosed_flow_keeps_its_constant(tmp_path):
+    run = run_file(tmp_path, 3, "k = mpi_cases.cavity()")
+    assert run.returncode == 0, run.stderr
+    assert "factorised" not in run.stderr
+
+
 FAILS_ON_ONE_RANK = """
 from mpi4py import MPI
 def conductivity(x):
@@ -128,6 +135,13 @@ CHANGED = "k = mpi_cases.define('poisson', {})".format
         ),
         (POISSON + "k['ebcs']['b'][1]['u'] = lambda x: x[:, 0] / x.max()", "values of 'u' differ"),
         (CHANGED("options={'evps': 'eig.scipy'}"), "The option evps is not distributed"),
+        ("k = mpi_cases.loose_part()", "do not determine 'u'. A boundary"),
+        ("k = mpi_cases.define('heat', ebcs={}, solvers={})", "do not determine 'u'. A boundary"),
+        (
+            "k = mpi_cases.cavity(1)\nk['ebcs']['lid'][1]['u'] = 0.0",
+            "do not determine 'p'. It has spurious modes",
+        ),
+        ("k = mpi_cases.cavity()\nk['ebcs']['walls'] = k['ebcs'].pop('all')", "'lid' and 'walls'"),
     ],
     ids=[
         "one rank",
@@ -139,6 +153,10 @@ CHANGED = "k = mpi_cases.define('poisson', {})".format
         "material",
         "values",
         "evps",
+        "loose part",
+        "floating",
+        "unstable pair",
+        "contradiction",
     ],
 )
 def test_an_error_ends_all_ranks_with_one_message(tmp_path, source, message):
