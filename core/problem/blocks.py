@@ -11,20 +11,26 @@ from scipy import sparse
 
 from termwise.problem.equations import Equations
 from termwise.solvers import Unknown
+from termwise.solvers.linear import probe_vector
 
 logger = logging.getLogger(__name__)
 
 
 def describe_rows(variables: Any, names: list[str] | None = None) -> list[Unknown]:
     """Tell a linear solver what the rows of some unknowns, by default of all, stand for."""
-    free, full, reduced = variables.constraints.free, variables.di.indx, variables.adi.indx
-    return [
-        Unknown(
-            u.name, u.n_components, free[reduced[u.name]] - full[u.name].start, u.field.get_coor()
-        )
-        for u in variables.unknowns
-        if names is None or u.name in names
-    ]
+    constraints, full, reduced = variables.constraints, variables.di.indx, variables.adi.indx
+
+    def describe(u: Any) -> Unknown:
+        dofs, field = constraints.free[reduced[u.name]] - full[u.name].start, u.field
+        spare = [k for hinge in constraints.hinges if hinge.field == field.name for k in hinge.dofs]
+        constant = None
+        if not (field.is_nodal or field.is_constant):
+            constant = field.interpolate(lambda x: np.ones((len(x), 1)))[1][
+                dofs // u.n_components, 0
+            ]
+        return Unknown(u.name, u.n_components, dofs, field.get_coor(), constant, spare)
+
+    return [describe(u) for u in variables.unknowns if names is None or u.name in names]
 
 
 def find_blocks(equations: Equations) -> list[list[str]]:
@@ -38,9 +44,11 @@ def find_blocks(equations: Equations) -> list[list[str]]:
         used = [names.index(item.name) for item in term.variables if item.kind == "unknown"]
         needs[names.index(term.virtual.primary_var_name), used] = True
     owners = np.repeat(np.arange(len(names)), list(variables.di.n_dof.values()))
-    links = variables.constraints.operator.tocoo()
-    ends = owners[links.row], owners[variables.constraints.free[links.col]]
-    needs[ends] = needs[ends[::-1]] = True
+    constraints = variables.constraints
+    for number in range(len(names)):
+        chosen = (owners[constraints.free] == number) * probe_vector(constraints.n_free)
+        reached = np.unique(owners[constraints.expand(chosen, homogeneous=True) != 0])
+        needs[number, reached] = needs[reached, number] = True
     count, labels = connected_components(sparse.csr_array(needs), connection="strong")
     graph = {k: set(labels[needs[labels == k].any(axis=0)]) - {k} for k in range(count)}
     order = graphlib.TopologicalSorter(graph).static_order()

@@ -12,9 +12,9 @@ import numpy as np
 from termwise.errors import ConditionError
 from termwise.fem.files import write_vtu
 from termwise.problem.conditions import PairCondition, Selection
-from termwise.problem.constraints import ConstraintBuilder
+from termwise.problem.constraints import DEPENDENT, ConstraintBuilder, Hinge
 from termwise.problem.containers import unknown_name
-from termwise.problem.directions import edge_directions, nodal_normals
+from termwise.problem.directions import Directions, edge_directions, wall_fluxes, wall_normals
 from termwise.problem.functions import as_numbers, call_at
 from termwise.problem.variables import point_rows
 
@@ -52,6 +52,9 @@ class LinearCombinationBC(PairCondition):
         self.regions = [region for region in given if region is not None]
         self.dof_map_fun, self.kind, self.key = dof_map_fun, kind, key
         self.arguments = (arguments,) if isinstance(arguments, str) else tuple(arguments or ())
+        self.is_collective = kind in _COLLECTIVE
+        if kind == "average_force":  # It comes last, so that no other relation copies its rows.
+            self.rank = 3
         count, signature = KINDS[kind][0], inspect.signature(KINDS[kind][1])
         if len(self.regions) != count or (count == 2 and None in self.dofs.values()):
             wanted = "one region" if count == 1 else "two regions, and DOFs like {'u.all': 'u.all'}"
@@ -64,25 +67,20 @@ class LinearCombinationBC(PairCondition):
 
     def apply(self, builder: ConstraintBuilder) -> None:
         """Relate the DOFs."""
-        for keys in self.dofs.items():
-            selections = [
-                self.select(str(key), region, builder.variables)
-                for key, region in zip(keys, self.regions, strict=False)
-            ]
-            if all(selections):
-                try:
-                    KINDS[self.kind][1](self, builder, *selections, *self.arguments)
-                except ConditionError as error:
-                    if str(error).startswith("Condition "):
-                        raise
-                    raise self.error(str(error)) from None
+        for selections in self.selections(builder.variables):
+            try:
+                KINDS[self.kind][1](self, builder, *selections, *self.arguments)
+            except ConditionError as error:
+                if str(error).startswith("Condition "):
+                    raise
+                raise self.error(str(error)) from None
 
-    def signature(self) -> Any:
+    def signature(self, variables: Any, functions: Any) -> Any:
         """Return the definition, if it has no function but one of the nodes' places."""
-        if isinstance(self.dof_map_fun, list | tuple | np.ndarray):
-            return None
-        objects = [*self.regions, self.kind, self.dof_map_fun]
-        return self._signature(LinearCombinationBC, objects, self.arguments)
+        order = -1 if self.kind == "average_force" else 1
+        function = self.dof_map_fun if len(self.regions) == 2 else None
+        values = [self._answers(function, variables, functions, order), *self.arguments]
+        return self._signature(LinearCombinationBC, [*self.regions, self.kind], values)
 
 
 def _numbers(value: Any, what: str) -> np.ndarray:
@@ -107,19 +105,23 @@ def _rigid_motions(arms: np.ndarray) -> np.ndarray:
     return np.concatenate([np.tile(np.eye(dim), (n_point, 1, 1)), turns], axis=2)
 
 
+def _arms(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the points from their centre, in units of their extent; and that extent."""
+    arms = points - points.mean(axis=0)
+    extent = float(np.abs(arms).max()) or 1.0
+    return arms / extent, extent
+
+
 def _confine(name: str, builder: ConstraintBuilder, dofs: np.ndarray, modes: np.ndarray) -> None:
-    """Keep DOFs in the span of the columns of ``modes``; prescribed ones stay out of it."""
+    """Keep DOFs in the span of the columns of ``modes``, which are free of units."""
     from scipy.linalg import qr
 
-    free = ~builder.prescribed[dofs.ravel()]
-    dofs, modes = dofs.ravel()[free], modes.reshape(len(free), -1)[free]
-    if len(dofs):
-        sizes = np.abs(modes).max(axis=0)
-        left, spread, _ = np.linalg.svd(modes / np.where(sizes, sizes, 1.0), full_matrices=False)
-        span = left[:, spread > 1e-9 * spread[0]]
-        leading, rest = np.split(qr(span.T, mode="r", pivoting=True)[1], [span.shape[1]])
-        weights = np.linalg.solve(span[leading].T, span[rest].T).T
-        _substitute(name, builder, dofs[rest], dofs[leading], weights)
+    dofs, modes = dofs.ravel(), modes.reshape(dofs.size, -1)
+    left, spread, _ = np.linalg.svd(modes, full_matrices=False)
+    span = left[:, spread > DEPENDENT * spread[0]]
+    leading, rest = np.split(qr(span.T, mode="r", pivoting=True)[1], [span.shape[1]])
+    weights = np.linalg.solve(span[leading].T, span[rest].T).T
+    _substitute(name, builder, dofs[rest], dofs[leading], weights)
 
 
 def _substitute(
@@ -134,7 +136,7 @@ def _rigid(bc: LinearCombinationBC, builder: ConstraintBuilder, part: Selection)
     """The nodes move as one rigid body, with small rotations."""
     if max(part.components) >= _dimension(part):
         raise ConditionError("a rigid part is made of displacements only.")
-    modes = _rigid_motions(part.coors - part.coors.mean(axis=0))[:, part.components]
+    modes = _rigid_motions(_arms(part.coors)[0])[:, part.components]
     _confine(bc.name, builder, part.dofs(builder), modes)
 
 
@@ -154,69 +156,112 @@ def _rigid_twist(
     axis = axis / np.linalg.norm(axis)
     other = bc.select(f"{part.variable.name}.{part.components}", other_region, builder.variables)
     assert other is not None
-    arms = np.concatenate([part.coors, other.coors]) - anchor
+    points = np.concatenate([part.coors, other.coors])
     sense = np.repeat([-0.5, 0.5], [len(part.nodes), len(other.nodes)])[:, None]
-    screw = sense * (np.cross(axis, arms) + _numbers(thread, "the thread") * axis)
-    modes = np.concatenate([_rigid_motions(arms), screw[..., None]], axis=2)[:, part.components]
-    _confine(bc.name, builder, np.concatenate([part.dofs(builder), other.dofs(builder)]), modes)
+    screw = sense * (np.cross(axis, points - anchor) + _numbers(thread, "the thread") * axis)
+    modes = np.dstack([_rigid_motions(_arms(points)[0]), screw / (np.abs(screw).max() or 1.0)])
+    dofs = np.concatenate([part.dofs(builder), other.dofs(builder)])
+    _confine(bc.name, builder, dofs, modes[:, part.components])
 
 
-def _hub_motions(rim: Selection, hub: Selection) -> np.ndarray:
-    """Return the motions of the nodes of ``rim`` for each DOF of the single node of ``hub``."""
-    dim = _dimension(rim, whole=True)
-    if len(hub.nodes) != 1:
-        raise ConditionError(f"{hub.region.name!r} must be one node, but has {len(hub.nodes)}.")
-    motions = _rigid_motions(rim.coors - hub.coors)[:, rim.components]
-    if len(hub.components) not in (dim, motions.shape[2]):
-        raise ConditionError(
-            f"{hub.variable.name!r} needs {dim} components, or {motions.shape[2]} with rotations."
-        )
-    return motions[..., : len(hub.components)]
+class _Spider:
+    """The motions of some nodes and of their hub under the rigid motions of all, free of units.
+
+    Attributes:
+        rim, hub: a row for each DOF, and a column for each translation and rotation.
+        units: the hub's DOFs are these times those of its rows.
+    """
+
+    def __init__(self, builder: ConstraintBuilder, rim: Selection, hub: Selection) -> None:
+        dim, width = _dimension(rim, whole=True), len(hub.components)
+        if len(hub.nodes) != 1:
+            raise ConditionError(f"{hub.region.name!r} must be one node, but has {len(hub.nodes)}.")
+        arms, extent = _arms(rim.coors)
+        if len(arms) == 1:
+            extent = float(np.abs(hub.coors - rim.coors).max()) or 1.0
+        own = _rigid_motions((hub.coors - rim.coors.mean(axis=0)) / extent)[0]
+        count = own.shape[1]
+        if width not in (dim, count):
+            raise ConditionError(
+                f"{hub.variable.name!r} needs {dim} components, or {count} with rotations."
+            )
+        self.rim = _rigid_motions(arms)[:, rim.components].reshape(-1, count)
+        self.hub = np.vstack([own, np.eye(count)[dim:]])[:width]
+        self.units = np.where(np.arange(width) < dim, 1.0, 1 / extent)
+        if width > dim:
+            builder.set_unit(hub.variable.field, hub.nodes, hub.components[dim:], 1 / extent)
+
+    def fit(self, weights: Any = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Return the hub's motion in the best rigid fit for each DOF of the rim, as columns.
+
+        Also return those of its motions that the rim does not feel, as when that is a line.
+        """
+        weighted = self.rim.T * weights
+        values, vectors = np.linalg.eigh(weighted @ self.rim)
+        felt = np.abs(values) > DEPENDENT**2 * np.abs(values).max()
+        shares = (self.hub @ vectors[:, felt] / values[felt]) @ (vectors[:, felt].T @ weighted)
+        left, spread, _ = np.linalg.svd(self.hub @ vectors[:, ~felt], full_matrices=False)
+        return shares, left[:, spread > DEPENDENT]
+
+
+def _note_hinge(name: str, builder: ConstraintBuilder, hub: Selection) -> None:
+    dofs = hub.nodes[0] * hub.variable.n_components + np.array(hub.components)
+    builder.hinges.append(Hinge(name, hub.variable.field.name, dofs))
 
 
 def _rigid2(
     bc: LinearCombinationBC, builder: ConstraintBuilder, rim: Selection, hub: Selection
 ) -> None:
-    """The nodes follow the displacement and rotation of one node, as in Nastran's RBE2."""
-    weights = _hub_motions(rim, hub).reshape(-1, len(hub.components))
-    _substitute(bc.name, builder, rim.dofs(builder), hub.dofs(builder), weights)
+    """The nodes and their hub move as one rigid body, as in Nastran's RBE2."""
+    spider = _Spider(builder, rim, hub)
+    if spider.fit()[1].size:
+        _note_hinge(bc.name, builder, hub)
+    if len(spider.hub) == spider.hub.shape[1]:
+        weights = _rigid_motions(rim.coors - hub.coors)[:, rim.components]
+        weights = weights.reshape(spider.rim.shape)
+        _substitute(bc.name, builder, rim.dofs(builder), hub.dofs(builder), weights)
+    else:  # The body turns freely about a hub with no rotations, which takes no moment.
+        dofs = np.vstack([rim.dofs(builder), hub.dofs(builder)])
+        _confine(bc.name, builder, dofs, np.vstack([spider.rim, spider.hub]))
 
 
 def _average_force(
     bc: LinearCombinationBC, builder: ConstraintBuilder, rim: Selection, hub: Selection
 ) -> None:
-    """One node takes the weighted least-squares motion of the others, as in Nastran's RBE3."""
-    motions = _hub_motions(rim, hub)
-    n_node, dim, width = motions.shape
-    weights = np.ones((n_node, width))
+    """The hub follows the best rigid fit of the nodes' motion, as in Nastran's RBE3."""
+    spider, shape = _Spider(builder, rim, hub), (len(rim.nodes), len(rim.components))
+    weights = np.ones(shape)
     if bc.dof_map_fun is not None:
         weights = bc.function(bc.dof_map_fun, builder.functions)(hub.coors, rim.coors)
         weights = _numbers(weights, "the array of weights")
-        if weights.ndim != 2 or len(weights) != n_node or weights.shape[1] < width:
-            raise ConditionError(f"the weights have shape {weights.shape}, not {(n_node, width)}.")
-    weighted = (motions * weights[:, :dim, None]).reshape(-1, width)
-    normal = weighted.T @ motions.reshape(-1, width)
-    # The nodes' own rotations count as zero in the fit, with the mean arm as their lever.
-    lever = np.linalg.norm(rim.coors - hub.coors, axis=1).mean() or 1.0
-    normal[dim:, dim:] += lever**2 * np.diag(weights[:, dim:width].sum(axis=0))
-    if np.linalg.matrix_rank(normal) < width:
-        raise ConditionError("the nodes and their weights do not determine the motion.")
-    shares = np.linalg.solve(normal, weighted.T)
-    _substitute(bc.name, builder, hub.dofs(builder), rim.dofs(builder).ravel(), shares)
+        if weights.shape in (shape[:1], (shape[0], 1)):
+            weights = np.repeat(weights, shape[1]).reshape(shape)
+        if weights.ndim != 2 or len(weights) != shape[0] or weights.shape[1] < shape[1]:
+            raise ConditionError(f"the weights have shape {weights.shape}, not {shape}.")
+        weights = weights[:, : shape[1]]
+        if np.iscomplexobj(weights) or not (weights.sum(axis=0) > 0).all():
+            raise ConditionError("the weights must be real, and add up to more than zero.")
+    shares, unfelt = spider.fit(weights.ravel())
+    bound = np.eye(len(shares))
+    if unfelt.size:
+        _note_hinge(bc.name, builder, hub)
+        bound = np.linalg.svd(unfelt)[0][:, unfelt.shape[1] :].T
+    order = np.argsort(-np.abs(bound), axis=1)
+    dofs, own = hub.dofs(builder)[0, order], np.take_along_axis(bound / spider.units, order, 1)
+    shares = bound @ shares
+    others = np.broadcast_to(rim.dofs(builder).ravel(), shares.shape)
+    builder.relate(bc.name, np.c_[dofs, others], np.c_[own, -shares])
 
 
-def _vectors(
-    find: Callable[..., np.ndarray], builder: ConstraintBuilder, part: Selection, filename: Any
-) -> np.ndarray:
-    """Return a unit vector at each node, and show them in a VTU file if one is named."""
-    dim, field = _dimension(part, whole=True), part.variable.field
-    vectors = find(field, part.region)
+def _show(part: Selection, found: Directions, builder: ConstraintBuilder, filename: Any) -> None:
+    """Write the mean direction at each node to a VTU file, if one is named."""
     if filename is not None and (builder.ts is None or builder.ts.step == 0):
-        spread = np.zeros((field.n_nod, dim))
-        spread[part.nodes] = vectors
+        field = part.variable.field
+        spread = np.zeros((field.n_nod, found.vectors.shape[1]))
+        np.add.at(spread, found.nodes, found.vectors)
+        spread /= np.maximum(np.linalg.norm(spread, axis=1, keepdims=True), DEPENDENT)
         data = {"direction": field.at_vertices(spread)}
         write_vtu(Path(filename).with_suffix(".vtu"), field.domain.mesh, data)
-    return vectors[:, [component % dim for component in part.components]]
 
 
 def _largest_first(dofs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -225,22 +270,37 @@ def _largest_first(dofs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, n
     return np.take_along_axis(dofs, order, 1), np.take_along_axis(weights, order, 1)
 
 
+def _twins(builder: ConstraintBuilder, part: Selection) -> np.ndarray:
+    """Number the field's nodes so that those in the region which are periodic copies are alike."""
+    numbers = np.full(part.variable.n_nod, -1)
+    numbers[part.nodes] = builder.twins(part.dofs(builder))
+    return numbers
+
+
 def _no_penetration(
     bc: LinearCombinationBC, builder: ConstraintBuilder, part: Selection, filename: Any = None
 ) -> None:
-    """The normal component is zero at each node."""
-    normals = _vectors(nodal_normals, builder, part, filename)
-    builder.relate(bc.name, *_largest_first(part.dofs(builder), normals))
+    """Nothing flows through any of the walls at a node."""
+    dim, variable = _dimension(part, whole=True), part.variable
+    axes, is_held = [k % dim for k in part.components], np.zeros((variable.n_nod, dim), bool)
+    is_held[part.nodes[:, None], axes] = builder.prescribed[part.dofs(builder)]
+    nodes, fluxes = wall_fluxes(variable.field, part.region, _twins(builder, part), is_held)
+    _show(part, Directions(nodes[:, 0], fluxes[:, 0]), builder, filename)
+    dofs = builder.dofs(variable, nodes, part.components).reshape(len(nodes), -1)
+    builder.relate(bc.name, *_largest_first(dofs, fluxes[..., axes].reshape(dofs.shape)))
 
 
-def _along(find: Callable[..., np.ndarray]) -> Callable[..., None]:
-    """Return the kind that leaves each node one direction to move in."""
+def _along(find: Callable[..., Directions]) -> Callable[..., None]:
+    """Return the kind that leaves a node one direction to move in, and none if it has several."""
 
     def restrict(
         bc: LinearCombinationBC, builder: ConstraintBuilder, part: Selection, filename: Any = None
     ) -> None:
-        vectors = _vectors(find, builder, part, filename)
-        dofs, vectors = _largest_first(part.dofs(builder), vectors)
+        dim = _dimension(part, whole=True)
+        found = find(part.variable.field, part.region, _twins(builder, part))
+        _show(part, found, builder, filename)
+        dofs = builder.dofs(part.variable, found.nodes, part.components)
+        dofs, vectors = _largest_first(dofs, found.vectors[:, [k % dim for k in part.components]])
         for k in range(1, dofs.shape[1]):
             _substitute(bc.name, builder, dofs[:, k], dofs[:, :1], vectors[:, [k]] / vectors[:, :1])
 
@@ -320,10 +380,13 @@ def _multi_node_combination(
         raise ConditionError("each dependent node needs as many nodes as there are weights.")
     i1, i2 = bc.indices((np.ravel(found[0]), np.reshape(found[1], (count, -1))), coors)
     weights = point_rows(weights, count, i2.shape[1], "the array of weights", ConditionError)
+    if one.variable.field is not two.variable.field and weights.any():
+        builder.set_unit(one.variable.field, one.nodes, one.components, np.abs(weights).max())
     others = two.dofs(builder)[i2].swapaxes(1, 2).reshape(count * width, -1)
     _substitute(bc.name, builder, one.dofs(builder)[i1], others, weights.repeat(width, axis=0))
 
 
+_COLLECTIVE = ("rigid", "rigid_twist", "rigid2", "average_force", "integral_mean_value")
 #: For each kind, its number of regions and the function that imposes it.
 KINDS: dict[str, tuple[int, Callable[..., None]]] = {
     "rigid": (1, _rigid),
@@ -331,7 +394,7 @@ KINDS: dict[str, tuple[int, Callable[..., None]]] = {
     "rigid2": (2, _rigid2),
     "average_force": (2, _average_force),
     "no_penetration": (1, _no_penetration),
-    "normal_direction": (1, _along(nodal_normals)),
+    "normal_direction": (1, _along(wall_normals)),
     "edge_direction": (1, _along(edge_directions)),
     "integral_mean_value": (1, _one_value),
     "nodal_combination": (1, _nodal_combination),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,9 +15,11 @@ from termwise.errors import ConditionError
 from termwise.fem.region import Region
 from termwise.problem.constraints import ConstraintBuilder, Constraints
 from termwise.problem.containers import NamedList
-from termwise.problem.functions import call, call_at, resolve
+from termwise.problem.functions import Function, call, call_at, resolve
 from termwise.problem.matching import MATCHERS, match_coors
+from termwise.problem.overlaps import check_overrides, check_relations
 from termwise.problem.variables import FieldVariable, point_rows
+from termwise.solvers.clock import TIME_TOLERANCE
 
 _DOFS = re.compile(r"(\w+)(?:\.(?:all|(\d+)|\[((?:\s*\d+\s*,)*\s*\d+\s*),?\s*\]))?")
 
@@ -59,6 +61,10 @@ class Condition:
     rank = 0
     #: Within a rank they are applied by rising key, and else in the order given.
     key = ""
+    #: Whether it binds its nodes into one part, so that it cannot give way at some of them.
+    is_collective = False
+    #: Whether it follows from another condition, which answers for contradictions.
+    is_derived = False
 
     def __init__(self, name: str, dofs: Mapping[str, Any], times: Any = None) -> None:
         self.name, self.times = name, times
@@ -87,7 +93,9 @@ class Condition:
         if self.times is None or ts is None:
             return True
         if isinstance(self.times, list):
-            return any(start <= ts.time < end for start, end in self.times)
+            # A time within rounding of an end counts as that end.
+            time = ts.time + min(TIME_TOLERANCE * max(abs(ts.time), abs(ts.t0)), ts.dt / 1000)
+            return any(start <= time < end for start, end in self.times)
         return bool(self.function(self.times, functions)(ts))
 
     def function(self, function: Any, functions: Any) -> Callable[..., Any]:
@@ -123,7 +131,7 @@ class Condition:
         """Impose the condition for the builder's time."""
         raise NotImplementedError
 
-    def signature(self) -> Any:
+    def signature(self, variables: Any, functions: Any) -> Any:
         """Return what is equal for as long as :meth:`apply` would do the same; None if unknown."""
         return None
 
@@ -146,7 +154,7 @@ class EssentialBC(Condition):
 
     Each value of ``dofs`` is a number, a number for each component, an array with a row for each
     node, or a function: ``f(x)``, ``f(x, t)`` or ``f(ts, coors, bc=, problem=)``. Where two
-    conditions overlap, the later one holds.
+    conditions of a list overlap, the later one holds.
     """
 
     def __init__(
@@ -161,7 +169,7 @@ class EssentialBC(Condition):
             if selection := self.select(key, self.region, builder.variables):
                 builder.fix(*self._interpolate(key, selection, builder))
 
-    def signature(self) -> Any:
+    def signature(self, variables: Any, functions: Any) -> Any:
         """Return the region and the values, if they are constant."""
         return self._signature(EssentialBC, [self.region], self.dofs.values())
 
@@ -207,6 +215,28 @@ class PairCondition(Condition):
         """The names of the variables that the condition acts on."""
         partners = [str(key).partition(".")[0] for key in self.dofs.values() if key is not None]
         return super().variable_names + partners
+
+    def selections(self, variables: Any) -> Iterator[list[Selection]]:
+        """Yield, for each item of ``dofs`` that acts on unknowns, its DOFs in each region."""
+        for keys in self.dofs.items():
+            sides = zip(keys, self.regions, strict=False)
+            found = [self.select(str(key), region, variables) for key, region in sides]
+            if all(found):
+                yield list(filter(None, found))
+
+    def _answers(self, match: Any, variables: Any, functions: Any, order: int = 1) -> Any:
+        """Return what stands for a function of the regions' points: the values that it gives."""
+        if not (callable(match) or isinstance(match, str)):
+            return [match]
+        function = self.function(match, functions)
+        bare = function.function if isinstance(function, Function) else function
+        if any(bare is known for known in MATCHERS.values()):
+            return [bare.__name__]
+        try:
+            pairs = [sides for sides in self.selections(variables) if len(sides) == 2]
+            return [function(*(side.coors for side in sides[::order])) for sides in pairs]
+        except ConditionError:
+            return match  # It signs nothing, and `apply` words the error.
 
     def pair(
         self, first: Selection, second: Selection, match: Any, functions: Any
@@ -259,20 +289,14 @@ class PeriodicBC(PairCondition):
 
     def apply(self, builder: ConstraintBuilder) -> None:
         """Tie the DOFs of the first region to those of the second."""
-        for keys in self.dofs.items():
-            first, second = (
-                self.select(key, region, builder.variables)
-                for key, region in zip(keys, self.regions, strict=True)
-            )
-            if first and second:
-                i1, i2 = self.pair(first, second, self.match, builder.functions)
-                builder.tie(self.name, first.dofs(builder)[i1], second.dofs(builder)[i2])
+        for first, second in self.selections(builder.variables):
+            i1, i2 = self.pair(first, second, self.match, builder.functions)
+            builder.tie(self.name, first.dofs(builder)[i1], second.dofs(builder)[i2])
 
-    def signature(self) -> Any:
-        """Return the regions and their pairing, which is the same at all times."""
-        if callable(self.match) or isinstance(self.match, str):
-            return self._signature(PeriodicBC, [*self.regions, self.match], [])
-        return self._signature(PeriodicBC, self.regions, [self.match])
+    def signature(self, variables: Any, functions: Any) -> Any:
+        """Return the regions and their pairing."""
+        pairing = self._answers(self.match, variables, functions)
+        return self._signature(PeriodicBC, self.regions, [pairing])
 
 
 class Conditions(NamedList[Condition]):
@@ -303,13 +327,20 @@ def build_constraints(
     active = [condition for condition in conditions if condition.is_active(ts, functions)]
     if not active:
         return Constraints(variables.di.n_dof_total)
-    signature = [condition.signature() for condition in active]
+    signature = [condition.signature(variables, functions) for condition in active]
     signature += [unknown.field.domain.initial_version for unknown in variables.unknowns]
     if None not in signature and signature == variables.constraints.signature:
         return variables.constraints
-    builder = ConstraintBuilder(variables, ts, functions, problem)
-    for condition in sorted(active, key=lambda condition: (condition.rank, condition.key)):
-        condition.apply(builder)
-    constraints = builder.finish()
+    constraints = impose(active, ConstraintBuilder(variables, ts, functions, problem))
     constraints.signature = signature
     return constraints
+
+
+def impose(conditions: Iterable[Condition], builder: ConstraintBuilder) -> Constraints:
+    """Apply conditions in their order, and refuse those that contradict each other."""
+    for condition in sorted(conditions, key=lambda condition: (condition.rank, condition.key)):
+        builder.condition = condition
+        condition.apply(builder)
+    check_overrides(builder)
+    check_relations(builder)
+    return builder.finish()

@@ -69,15 +69,18 @@ class RateCondition(Condition):
         order: which derivative that is.
     """
 
+    is_derived = True
+
     def __init__(self, original: Condition, rates: Mapping[str, str], order: int) -> None:
         name = f"{original.name} ({', '.join(rates.values())})"
         super().__init__(name, dict.fromkeys(rates.values()), original.times)
         self.original, self.rates, self.order = original, rates, order
         self.rank, self.key = original.rank, original.key
+        self.is_collective = original.is_collective
 
-    def signature(self) -> Any:
+    def signature(self, variables: Any, functions: Any) -> Any:
         """Return that of the original: the rates of constant values are zero at all times."""
-        signature = self.original.signature()
+        signature = self.original.signature(variables, functions)
         return signature and (signature, dict(self.rates), self.order)
 
     def _record(self, builder: ConstraintBuilder, shift: float) -> list[Any]:

@@ -13,6 +13,7 @@ from termwise.fem.files import atomic_path
 from termwise.problem.blocks import describe_rows
 from termwise.problem.solution import Modes
 from termwise.solvers import EigenvalueSolver, make_solver
+from termwise.solvers.low_rank import sparse_parts
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ def _matrices(problem: Any, state0: Any) -> list[Any]:
             for name in sorted(equations.names)
         ]
     for name, matrix in zip(sorted(equations.names), matrices, strict=True):
-        if not matrix.data.any():
+        if not any(part.data.any() for part in sparse_parts(matrix)):
             raise EquationError(f"The matrix of {name!r} is zero: its terms must hold an unknown.")
     return matrices
 

@@ -19,6 +19,7 @@ from termwise.problem.motion import MeshMotion
 from termwise.problem.state import Variables
 from termwise.problem.steps import has_steps
 from termwise.problem.variables import FieldVariable
+from termwise.solvers.low_rank import LowRankSum
 
 Select = Callable[[Any], bool] | None
 DW_MODES = ("vector", "matrix", "sensitivity")
@@ -204,7 +205,7 @@ class Equations(NamedList[Equation]):
     def matrix(self, vec: np.ndarray | None = None, select: Select = None) -> sparse.csr_array:
         """Return the reduced tangent, assembling it only if it can have changed.
 
-        The next call may overwrite the entries of the result.
+        The next call may overwrite the entries of the result, which may be a `LowRankSum`.
         """
         self.place(vec)
         constraints = self.variables.constraints
@@ -215,8 +216,10 @@ class Equations(NamedList[Equation]):
                 reduced, self._is_fresh = constraints.reduce_once(self.system.matrix()), False
             else:
                 reduced = self._reduced_matrix(None, select)
-            parts = reduced.data, reduced.indices, reduced.indptr
-            self._kept = (token, constraints.token, sparse.csr_array(parts, reduced.shape))
+            if not isinstance(reduced, LowRankSum):
+                parts = reduced.data, reduced.indices, reduced.indptr
+                reduced = sparse.csr_array(parts, reduced.shape)
+            self._kept = (token, constraints.token, reduced)
         return self._kept[2]
 
     @on_own_threads
@@ -234,6 +237,7 @@ class Equations(NamedList[Equation]):
         return self._sized(self._reduced_matrix(term_mode, select)).copy()
 
     def _sized(self, reduced: Any) -> Any:
+        reduced = reduced.tocsr() if isinstance(reduced, LowRankSum) else reduced
         return reduced if self.active_only else self.variables.constraints.embed(reduced)
 
     @on_own_threads

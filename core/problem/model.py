@@ -17,7 +17,7 @@ from termwise.fem.threads import on_own_threads, using
 from termwise.links import WeakLink
 from termwise.problem import building, copying
 from termwise.problem.building import Integrals
-from termwise.problem.conditions import Condition, Conditions, build_constraints
+from termwise.problem.conditions import Condition, Conditions, build_constraints, impose
 from termwise.problem.conf import DefineArgs, ProblemConf
 from termwise.problem.constraints import ConstraintBuilder
 from termwise.problem.containers import NamedList, Record, unknown_name
@@ -387,7 +387,8 @@ class Model:
         if vec is None:
             self.history.forget(variables)
             self.equations.is_attempted = False
-        variables.set_state(self.initial_values() if vec is None else vec, apply_ebc=True)
+        variables.set_state(self.initial_values() if vec is None else vec)
+        variables.adopt(variables.constraints.nearest(variables.vec))
         return variables
 
     def initial_values(self, base: np.ndarray | None = None) -> np.ndarray:
@@ -397,9 +398,8 @@ class Model:
         if not len(self.ics):
             return base
         builder = ConstraintBuilder(variables, self.ts, self.functions, self)
-        for condition in sorted(self.ics, key=lambda condition: condition.key):
-            condition.apply(builder)
-        return np.where(builder.prescribed, builder.finish().offset, base)
+        values = impose(self.ics, builder).offset
+        return np.where(builder.prescribed, values, base)
 
     @property
     def mtx_a(self) -> sparse.csr_array:

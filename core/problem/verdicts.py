@@ -1,4 +1,4 @@
-"""What is said of a solve: whether its result is the only one, and which term spoilt it."""
+"""What is said of a solve that has failed: which term or condition has spoilt it."""
 
 from __future__ import annotations
 
@@ -11,40 +11,23 @@ from typing import Any
 import numpy as np
 
 from termwise.errors import SingularSystemError, SolverError, TermwiseError
-from termwise.solvers.linear import MISSING_CONDITION, probe_vector
-
-
-def refuse_undetermined(problem: Any, needs_probe: bool = False) -> None:
-    """Raise if the last linear system had many solutions, but for a multiplier such as a pressure.
-
-    Args:
-        problem: has just been solved.
-        needs_probe: whether no system was solved, since the start met the equations.
-    """
-    solver, variables = problem.get_ls(), problem.get_variables()
-    if solver.conf.get("allow_singular", True) or problem.domain.part is not None:
-        return
-    if needs_probe and variables.constraints.n_free:
-        matrix = problem.equations.matrix()
-        with suppress(SolverError):  # An iteration that fails here has nothing to tell.
-            solver(matrix @ probe_vector(matrix.shape[0]), mtx=matrix)
-    name, solver.undetermined = getattr(solver, "undetermined", None), None
-    if name is None:
-        return
-    has_own_block = problem.equations.matrix().diagonal()[variables.adi.indx[name]].any()
-    if has_own_block or len(variables.unknowns) == 1:
-        raise SingularSystemError(
-            f"The linear system is singular: the equations do not determine {name!r}. "
-            f"{MISSING_CONDITION} If any of its many solutions will do, give the linear solver "
-            "the option allow_singular=True."
-        )
 
 
 @contextmanager
 def naming_faulty_terms(problem: Any) -> Iterator[None]:
-    """Add to a solver's error the terms whose values are not finite at the present state."""
+    """Add to a solver's error the terms whose values are not finite, or a hinge that gives way."""
     try:
         yield
+    except SingularSystemError as error:
+        variables = problem.get_variables()
+        for hinge in variables.constraints.hinges:
+            names = [repr(u.name) for u in variables.unknowns if u.field.name == hinge.field]
+            if any(name in str(error) for name in names):
+                error.args = (
+                    f"{error} The nodes of the condition {hinge.condition!r} lie on a line, and "
+                    "take no moment about it.",
+                )
+        raise
     except SolverError as error:
         if "NaN" in str(error) and problem.domain.part is None:
             with suppress(TermwiseError), np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from termwise.errors import ConditionError
 from termwise.fem import Mesh
-from termwise.problem import Record, match_x_plane, match_y_line
+from termwise.problem import EssentialBC, Record, match_x_plane, match_y_line
 from termwise.problem.constraints import ConstraintBuilder
 from termwise.solvers import TimeStepper
 
@@ -234,23 +234,25 @@ def with_hub(kind, components, weights=None):
     )
 
 
-@pytest.mark.parametrize("components", [2, 3])
-def test_rigid2_follows_its_hub(components):
-    states, x = modes(with_hub("rigid2", components))
+def test_rigid2_follows_its_hub():
+    states, x = modes(with_hub("rigid2", 3))
     for state in states:
-        hub, on = np.r_[state["w"][0], 0], x[:, 0] == 1
+        hub, on = state["w"][0], x[:, 0] == 1
         close(state["u"][on], hub[:2] + hub[2] * np.c_[-x[on, 1], x[on, 0]])
 
 
-def test_average_force_takes_the_best_rigid_fit():
-    weights = lambda hub, rim: np.tile([1.0, 1.0, 0.0], (len(rim), 1))  # noqa: E731
-    states, x = modes(with_hub("average_force", 3, weights))
-    on = x[:, 0] == 1
+@pytest.mark.parametrize("components", [2, 3])
+@pytest.mark.parametrize("shares", [None, [1.0, 2.0, 5.0], [[1, 2, 7], [3, 1, 7], [1, 0, 7]]])
+def test_average_force_takes_the_best_rigid_fit(components, shares):
+    states, x = modes(with_hub("average_force", components, shares and (lambda hub, rim: shares)))
+    on, roots = (
+        x[:, 0] == 1,
+        np.sqrt(np.reshape(shares or [1] * 3, (3, -1))[:, :2] * [1, 1]).ravel(),
+    )
     motions = np.array([[[1, 0, -b], [0, 1, a]] for a, b in x[on]]).reshape(-1, 3)
     for state in states:
-        close(state["w"][0], np.linalg.lstsq(motions, state["u"][on].ravel(), rcond=None)[0])
-    for state in modes(with_hub("average_force", 2))[0]:
-        close(state["w"][0], state["u"][on].mean(axis=0))
+        fit = np.linalg.lstsq(roots[:, None] * motions, roots * state["u"][on].ravel(), rcond=None)
+        close(state["w"][0], fit[0][:components])
 
 
 def test_screw_advances_along_its_axis_as_it_turns():
@@ -272,7 +274,9 @@ def test_screw_advances_along_its_axis_as_it_turns():
 @pytest.mark.parametrize("seed", range(20))
 def test_elimination_gives_the_solution_set_of_random_relations(seed):
     rng, size = np.random.default_rng(seed), 30
-    variables = Record(di=Record(n_dof_total=size), dtype=np.dtype(float))
+    variables = Record(
+        di=Record(n_dof_total=size, indx={"u": slice(0, size)}), dtype=np.dtype(float)
+    )
     builder, truth = ConstraintBuilder(variables, None, None, None), rng.normal(size=size)
     fixed = rng.choice(size, 4, replace=False)
     builder.fix(fixed, truth[fixed])
@@ -332,7 +336,7 @@ ALL = {"u.all": None}
         ({"lcbcs": {"a": (["Left", "Top"], {"u": "u"}, None, "rigid2")}}, "must be one node"),
         (
             {"lcbcs": {"a": ("Top", ALL, None, "nodal_combination", ([[1, 1], [2, 2]], [0, 1]))}},
-            "'a' contradicts itself or an earlier condition at u.0 of node",
+            "'a' contradicts itself at u.0 of node",
         ),
     ],
 )
@@ -363,3 +367,50 @@ def test_constant_conditions_are_rebuilt_only_when_they_change():
     value[0] = 5.0
     close(problem.solve().vec.reshape(-1, 2) - [5, 2], 0)
     assert problem.get_variables().constraints.token is first.token
+
+
+@pytest.mark.parametrize("keyword", ["epbcs", "lcbcs"])
+def test_a_matching_function_may_change_its_mind(keyword):
+    order = [0, 1, 2]
+    entry = (["Left", "Right"], {"u": "u"}, lambda a, b: (np.arange(3), np.array(order)))
+    entry += ("match_dofs",) * (keyword == "lcbcs")
+    problem = build(box("2_4", 2), **{keyword: {"tie": entry}})
+    first = problem.get_variables().constraints
+    problem.time_update()
+    assert problem.get_variables().constraints is first
+    order.reverse()
+    problem.time_update()
+    (state, *_), x = modes(problem)
+    close(state["u"][x[:, 0] == 0], state["u"][x[:, 0] == 1][::-1])
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1.0, 1e9])
+def test_a_time_within_rounding_of_an_end_is_that_end(unit):
+    condition = EssentialBC("a", "Left", {"u": 0.0}, times=[(0.4 * unit, 0.8 * unit)])
+    ts, found = TimeStepper(0, 1.2 * unit, 0.1 * unit), []
+    for time in (0.4 - 1e-7, 0.4 - 1e-15, 0.8 - 1e-7, 0.8 - 1e-15):
+        ts.time = time * unit
+        found.append(condition.is_active(ts))
+    assert found == [False, True, True, False]
+
+
+def bloch(wave, **keywords):
+    """A unit interval on which u(1) = exp(i wave) u(0)."""
+    tie = (["Right", "Left"], {"u": "u"}, lambda a, b: ([0], [[0]]), "multi_node_combination")
+    lcbcs = {"phase": (*tie, [np.exp(1j * wave)])}
+    return build(box("1_2", 8), 1, 4, "complex", lcbcs=lcbcs, **keywords)
+
+
+def test_bloch_waves_have_their_eigenvalues():
+    problem = bloch(1.0, options={"evps": "eig.scipy", "n_eigs": 3})
+    problem.set_equations({"lhs": "dw_laplace.i.Omega(v, u)", "rhs": "dw_dot.i.Omega(v, u)"})
+    close(problem.solve().eigs, (1 + 2 * np.pi * np.array([0, -1, 1])) ** 2, 1e-5)
+
+
+def test_a_bloch_wave_answers_its_source():
+    u = bloch(
+        1.5,
+        materials={"m": {"f": lambda x: 2.25 * np.exp(1.5j * x[:, 0])}},
+        equations={"eq": "dw_laplace.i.Omega(v, u) = dw_volume_lvf.i.Omega(m.f, v)"},
+    ).solve()["u"]
+    close(u(), np.exp(1.5j * u.field.get_coor()[:, 0]), 1e-7)
