@@ -21,7 +21,7 @@ _I, _J = np.array([[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
 
 
 def shell_matrices(
-    corners: Array, points: Array, weights: Array, material: Array, drill: complex
+    corners: Array, points: Array, weights: Array, material: Array, drill: complex, kinks: Array
 ) -> Array:
     """Return the matrices (e, 24, 24) in global axes, with all vertices of a component together.
 
@@ -31,6 +31,7 @@ def shell_matrices(
         weights: theirs.
         material: (e, q, 6, 6).
         drill: the factor of the stiffness against rotation about the normal.
+        kinks: the mean of `node_kinks` over each cell's vertices.
     """
     frames = _frames(corners)
     x = (corners - corners.mean(axis=1, keepdims=True)) @ frames.swapaxes(1, 2)
@@ -59,9 +60,8 @@ def shell_matrices(
     whole = strains.reshape(shape).swapaxes(1, 2) @ stresses.reshape(shape)
     condensed = np.linalg.solve(whole[:, 24:, 24:], whole[:, 24:, :24])
     matrices = whole[:, :24, :24] - whole[:, :24, 24:] @ condensed
-    if drill:
-        springs = drill * volumes.sum(axis=1) * material[..., 3, 3].mean(axis=1)
-        matrices = _with_drilling(matrices, directors, springs)
+    drilling = _drilling(x, volumes.sum(axis=1), weights.sum(), drill, kinks)
+    matrices = matrices + material[..., 3, 3].mean(axis=1)[:, None, None] * drilling
     to_local = np.kron(np.kron(np.eye(2), frames), np.eye(4))
     return to_local.swapaxes(1, 2) @ matrices @ to_local
 
@@ -128,15 +128,48 @@ def _enhanced_strains(x: Array, points: Array, det: Array) -> Array:
     return scale[..., None, None] * (_turn(np.linalg.inv(centre))[:, None] @ modes)
 
 
-def _with_drilling(matrices: Array, directors: Array, springs: Array) -> Array:
-    """Set the stiffness of each vertex against rotation about its director."""
-    split = np.eye(3) - directors[..., :, None] * directors[..., None, :]
-    split[:, :, 2] = directors
-    # Only one diagonal entry of P K P^-1 changes for each vertex, so the change has rank one.
-    column = np.linalg.inv(split)[..., 2]
-    out = matrices.astype(np.result_type(matrices, springs)).reshape(-1, 6, 4, 6, 4)
-    for a in range(4):
-        block = out[:, 3:, a, 3:, a]
-        present = np.einsum("ei,eij,ej->e", directors[:, a], block, column[:, a])
-        block += np.einsum("e,ei,ej->eij", springs - present, column[:, a], directors[:, a])
-    return out.reshape(-1, 24, 24)
+def _drilling(x: Array, volumes: Array, thickness: float, drill: complex, kinks: Array) -> Array:
+    """Return the matrices that tie the rotations about the normal to the membrane's, for G = 1.
+
+    Where cells meet at an angle, one's drilling is the other's bending, and a weak tie would be a
+    hinge. So the mean is tied firmly there, whatever ``drill`` is, unless the cell is over 16
+    times as wide as thick: its transverse shear then holds the hinge. Each vertex is tied far less
+    than the cell resists bending, or a thin, curved shell would lock.
+    """
+    slips, bending = _drilling_slips(x), thickness**3
+    firm = np.minimum(30 * kinks * np.maximum(bending - volumes / 250, 0), volumes)
+    weak = drill * volumes / np.maximum(abs(drill) * volumes / (0.1 * bending), 1) + firm / 100
+    ties = firm[:, None, None] / 16 + weak[:, None, None] * np.eye(4)
+    return slips.swapaxes(1, 2) @ ties @ slips
+
+
+def _drilling_slips(x: Array) -> Array:
+    """Return each vertex's rotation about the normal, less that of the membrane, (e, 4, 24).
+
+    These vanish in a rigid motion, in a uniform strain, and when a rectangle bends in its plane.
+    """
+    flat, slopes = x[..., :2], _table([[0.5, 0.5]])[0, 1:]
+    axes = slopes @ flat
+    gradients = np.linalg.solve(axes, np.broadcast_to(slopes, (len(x), 2, 4)))
+    # The part of the displacement that is not linear turns the edges against each other.
+    places = _QUAD.vertices - 0.5
+    twists = 4 * places.prod(axis=1)
+    twists = twists - (twists @ flat)[:, None] @ gradients
+    levers = places[:, ::-1] @ (axes / (axes**2).sum(axis=2, keepdims=True))
+    # The membrane's rotation at vertex a is the sum over b of arms[a, :, b] x u[b].
+    arms = gradients[:, None] / 2 + levers[..., None] * twists[:, None]
+    slips = np.zeros((len(x), 4, 6, 4))
+    slips[:, :, 0], slips[:, :, 1], slips[:, :, 5] = arms[:, :, 1], -arms[:, :, 0], np.eye(4)
+    # Rigid links join the vertices of a warped cell to its middle plane.
+    heights = x[:, None, :, 2]
+    slips[:, :, 3], slips[:, :, 4] = heights * slips[:, :, 1], -heights * slips[:, :, 0]
+    return slips.reshape(-1, 4, 24)
+
+
+def node_kinks(coors: Array, cells: Array) -> Array:
+    """Return for each node the spread of the angles between the normals of the cells around it."""
+    normals = _frames(coors[cells])[:, 2]
+    squares = np.zeros((len(coors), 3, 3))
+    np.add.at(squares, cells, (normals[:, :, None] * normals[:, None])[:, None])
+    values = np.linalg.eigvalsh(squares)
+    return np.sqrt(np.maximum(values[:, :2].sum(axis=1) / values.sum(axis=1) - 1e-14, 0))

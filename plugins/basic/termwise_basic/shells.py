@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from termwise.errors import FieldError, MaterialError, TermError
 from termwise.fem import Basis, Field, Integral, ReferenceCell
 from termwise_basic.linear_arrays import LinearArrays
-from termwise_basic.shell_element import shell_matrices
+from termwise_basic.shell_element import node_kinks, shell_matrices
 
 Array = NDArray[Any]
 
@@ -66,9 +66,8 @@ class Shell10XTerm(LinearArrays):
     Args:
         D: the 6 x 6 stiffness in the axes of a cell, of which the first follows its first edge
             and the third is its normal; see ``termwise_basic.shell_stiffness``.
-        drill: a special material. Times a cell's volume and shear modulus, it is the stiffness of
-            a node against rotation about the normal. About 1e-3 suits curved shells, and any
-            smaller value flat ones.
+        drill: a special material, such as 1e-7. Times a cell's volume and shear modulus, it ties a
+            node's rotation about the normal to that of the membrane. Results hardly depend on it.
         v: the test function.
         u: three displacements and three rotations, in global axes.
     """
@@ -94,6 +93,14 @@ class Shell10XTerm(LinearArrays):
             "integral": {"order": "custom", "coors": coors, "weights": weights},
         }
 
+    def get_fargs(self, *args: Any, **options: Any) -> tuple[Any, ...]:
+        *materials, v, u = args
+        cells = np.vstack([piece.nodes for piece in u.field.pieces])
+        kinks = node_kinks(u.field.get_coor(actual=True), cells)[self.get_mapping(u)[0].nodes]
+        return super().get_fargs(
+            *materials, kinks.mean(axis=1).reshape(-1, 1, 1, 1), v, u, **options
+        )
+
     def element_matrices(self, corners: Array, *materials: Any) -> Array:
         points, weights = self.integral.get_qp("2_4")
         if points.shape[1] != 3 or not np.ptp(points, axis=0).all():
@@ -105,7 +112,7 @@ class Shell10XTerm(LinearArrays):
         if np.real(drill) < 0:
             raise MaterialError(f"{self!r}: the drilling factor is negative, {drill}.")
         try:
-            return shell_matrices(corners, points, weights, stiffness, drill)
+            return shell_matrices(corners, points, weights, stiffness, drill, materials[2].ravel())
         except np.linalg.LinAlgError as error:
             raise MaterialError(
                 f"{self!r}: in some cell the material has no stiffness in the shell's plane."
