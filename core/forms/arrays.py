@@ -107,8 +107,8 @@ def contributions(
         widths = (x.shape[1] * y.n_components for x, y in zip(nodes, used, strict=True))
         return len(nodes[0]), *widths
 
-    if hasattr(author, "get_contributions"):
-        for values, *given in author.get_contributions(*numpy_arguments(term), **options):
+    if method := getattr(author, "get_contributions", getattr(author, "frozen_tangent", None)):
+        for values, *given in method(*numpy_arguments(term), **options):
             nodes = [np.ascontiguousarray(x, dtype=np.int32) for x in given[: len(used)]]
             tables = len(nodes) == len(used) and all(x.ndim == 2 for x in nodes)
             if not tables or len(nodes[-1]) != len(nodes[0]) or np.shape(values) != sizes(nodes):

@@ -266,6 +266,7 @@ class WeakSystem:
                     sinks.append(Sink(program.slots[k], data, nodes, sparsity.rows(coupling)))
                 if sinks:
                     kernel.run(program, sinks, self.threads)
+        others += [(x, None) for form in forms for x in form.terms if hasattr(x, "frozen_tangent")]
         found = [entry for term, mode in others for entry in self._element_matrices(term, mode)]
         loose = [entry for entry in found if hasattr(entry[0], "get_contributions")]
         self._scatter([x for x in found if not hasattr(x[0], "get_contributions")], sparsity, out)

@@ -43,7 +43,8 @@ class Term(Authoring, Summable):
     - ``energy(self, F, *materials)`` or ``second_piola_stress(self, F, *materials)``;
     - ``get_fargs`` and ``function``, or ``get_contributions``, which fill NumPy arrays.
 
-    It may also guide Newton's method, with ``largest_step`` and ``adapt``.
+    It may also guide Newton's method, with ``largest_step`` and ``adapt``. An integrand that
+    freezes what depends on other points gives that part of its matrix by ``frozen_tangent``.
     """
 
     #: The values of optional materials that a call leaves out; 1 for those that are not listed.

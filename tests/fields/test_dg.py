@@ -15,7 +15,7 @@ from termwise import (
     Problem,
     Term,
 )
-from termwise.errors import ConditionError, ProblemError, SolverError
+from termwise.errors import ConditionError, ProblemError, SolverError, TermError
 from termwise.fem import get_measure
 from termwise_basic.dg import (
     DGEssentialBC,
@@ -238,6 +238,35 @@ def test_newton_solves_a_steady_nonlinear_law_in_2d():
         return model.error(exact)
 
     assert rate(solve, (4, 8)) > 2.7
+
+
+@pytest.mark.parametrize(("desc", "order"), [("2_3", 2), ("2_4", 1), ("3_8", 1)])
+def test_the_nonlinear_flux_has_its_tangent_at_every_kind_of_boundary(desc, order):
+    model, rng = Model(desc, 2, order, distortion=0.0), np.random.default_rng(0)
+    direction = np.array([1.0, 0.5, -0.7])[: model.dim]
+    conditions = [
+        model.periodic()[0],
+        DGEssentialBC("inflow", model.facets("vertices in y < 1e-9"), {"p.all": 1.2}),
+        DGEssentialBC("outflow", model.facets("vertices in y > 0.9999"), {"grad.p.all": 0.0}),
+    ]
+    problem = model.problem(
+        ["dw_dg_nonlinear_laxfrie_flux(alpha, f, df, v, p)"],
+        conditions,
+        alpha=0.3,
+        f=lambda p: p[..., None] ** 3 / 3 * direction,
+        df=lambda p: p[..., None] ** 2 * direction,
+    )
+    problem.time_update()
+    state, change = rng.normal(size=(2, model.p.n_dof)) * [[1], [1e-6]]
+    residual = problem.equations.residual
+    slope = (residual(state + change) - residual(state - change)) / 2
+    product = problem.equations.matrix(state) @ change
+    np.testing.assert_allclose(product, slope, atol=1e-7 * np.abs(slope).max())
+
+
+def test_diffusion_at_order_0_is_refused():
+    with pytest.raises(TermError, match="order 1 or more"):
+        Model("2_4", 2, 0).problem(DIFFUSION, Cw=10.0).solve()
 
 
 def test_problem_file_keywords():

@@ -12,6 +12,7 @@ import numpy as np
 
 from termwise.errors import ConditionError
 from termwise.fem import Region
+from termwise.links import WeakLink
 from termwise.problem import Condition, call_at, plain_arity, point_rows
 from termwise_basic.dg.exterior import Joined, Prescribed
 
@@ -72,17 +73,17 @@ class DGEssentialBC(_FluxCondition):
                 part = copy.copy(self)
                 part.diff = diff
                 given = self.function(value, builder.functions) if isinstance(value, str) else value
-                at = partial(part._values, given, builder.ts, builder.problem)
+                at = partial(part._values, given, builder.ts, WeakLink(builder.problem))
                 region = self._facets(self.region, variable)
                 variable.boundary_data.append(Prescribed(self.name, region, diff, at))
 
-    def _values(self, given: Any, ts: Any, problem: Any, points: np.ndarray) -> np.ndarray:
+    def _values(self, given: Any, ts: Any, problem: WeakLink, points: np.ndarray) -> np.ndarray:
         n_facets, n_qp, dim = points.shape
         width = dim if self.diff else 1
         if callable(given):
             flat = plain_arity(given) > 0
             coors = points.reshape(-1, dim) if flat else points
-            given = call_at(given, ts, coors, bc=self, problem=problem)
+            given = call_at(given, ts, coors, bc=self, problem=problem())
             if not flat and np.shape(given) in ((n_facets, n_qp), (n_facets, width, n_qp)):
                 given = np.reshape(given, (n_facets, -1, n_qp)).swapaxes(1, 2)
                 given = given.reshape(n_facets * n_qp, -1)

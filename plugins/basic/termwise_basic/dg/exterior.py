@@ -81,12 +81,16 @@ class FluxTerm(Term):
             item.region.cache[key] = np.flatnonzero(np.isin(own, cells * 8 + facets))
         return item.region.cache[key]
 
-    def _has(self, diff: int) -> Any:
+    def _marks(self, diff: int) -> np.ndarray:
         """Return 1 on the facets where the value, or the gradient, is prescribed; else 0."""
         marks = np.zeros((self.measure.n_el, 1))
         for item in self._prescribed:
             if item.diff == diff:
                 marks[self._places(item)] = 1
+        return marks
+
+    def _has(self, diff: int) -> Any:
+        marks = self._marks(diff)
         if marks.any() and self._state.ref.derivative:
             raise TermError("Boundary data give a variable's values, and not its time derivative.")
         return given(marks) if marks.any() else 0.0
@@ -123,6 +127,18 @@ class FluxTerm(Term):
         """Return the value across the facet; where only a gradient is given, the inner one."""
         value, gradient = self._has(0), self._has(1)
         return self._data(0) + (1 - value) * (gradient * p + (1 - gradient) * neighbour(p))
+
+    def both_sides(self, p: Any) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Return ``p`` and ``outer(p)`` as arrays, and the second's factor of each cell's p."""
+        cells = np.zeros((2, self.measure.n_el, self.measure.n_qp), p.dtype)
+        for patch in self.measure.patches:
+            for values, side in zip(cells, patch.sides, strict=False):
+                found = p.field.tabulate(side)
+                values[patch.index] = p()[found.nodes] @ found.table[:, 0].T
+        value, gradient = self._marks(0), self._marks(1)
+        follows = (1 - value) * gradient, (1 - value) * (1 - gradient)
+        cells[1] = self._array(0)[..., 0] + follows[0] * cells[0] + follows[1] * cells[1]
+        return cells, follows
 
     def mean_flux(self, c: Tensor, p: Tensor) -> Tensor:
         """Return the mean of ``c * grad(p)``, or one side's where only one datum is given."""

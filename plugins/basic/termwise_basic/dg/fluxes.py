@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from termwise import Term
 from termwise.errors import TermError
-from termwise.forms import Tensor, avg, callback, dot, frozen, grad, maximum
+from termwise.forms import Contribution, Tensor, avg, callback, dot, frozen, grad, maximum
 from termwise_basic.dg.exterior import FluxTerm
 
 Function = Callable[[np.ndarray], Any]
@@ -24,11 +24,11 @@ class Flux:
         self._fun, self._fun_d, self._shape = fun, fun_d, (dim,)
 
     def __call__(self, p: Tensor) -> Tensor:
-        return callback(self._value, p, shape=self._shape, derivative=self._slope)
+        return callback(self._value, p, shape=self._shape, derivative=self.slope)
 
     def velocity(self, p: Tensor) -> Tensor:
         """Return ``f'(p)``; a tangent takes its derivative from a central difference."""
-        return callback(self._slope, p, shape=self._shape, derivative=self._curvature)
+        return callback(self.slope, p, shape=self._shape, derivative=self.curvature)
 
     def _call(self, function: Function, p: np.ndarray) -> np.ndarray:
         values, shape = np.asarray(function(p)), p.shape + self._shape
@@ -43,12 +43,14 @@ class Flux:
     def _value(self, p: np.ndarray) -> np.ndarray:
         return self._call(self._fun, p)
 
-    def _slope(self, p: np.ndarray) -> np.ndarray:
+    def slope(self, p: np.ndarray) -> np.ndarray:
+        """Return ``f'`` of an array."""
         return self._call(self._fun_d, p)
 
-    def _curvature(self, p: np.ndarray) -> np.ndarray:
+    def curvature(self, p: np.ndarray) -> np.ndarray:
+        """Return ``f''`` of an array, by a central difference."""
         step = 1e-5 * (np.abs(p) + 0.1 * (np.abs(p).max(initial=0.0) or 1.0))
-        return (self._slope(p + step) - self._slope(p - step)) / (2 * step[..., None])
+        return (self.slope(p + step) - self.slope(p - step)) / (2 * step[..., None])
 
 
 def _sample_flux(dim: int, bend: float) -> dict[str, Function]:
@@ -96,10 +98,7 @@ class NonlinearHyperbolicDGFluxTerm(FluxTerm):
     r"""Local Lax-Friedrichs flux of a scalar conservation law, over the facets of each cell.
 
     Here :math:`p^+` is the value across the facet, and :math:`C` is the largest
-    :math:`|\boldsymbol{n} \cdot \boldsymbol{f}'|` on both sides of the whole facet. The tangent
-    takes the change of :math:`C` from each point's own wave speed. That is exact in 1D, for a
-    linear flux, and at order 0 on flat facets; otherwise its error is proportional to the jump
-    :math:`p - p^+`.
+    :math:`|\boldsymbol{n} \cdot \boldsymbol{f}'|` on both sides of the whole facet.
 
     .. math:: \sum_K \int_{\partial K} \frac{q}{2} \left( \boldsymbol{n} \cdot
         (\boldsymbol{f}(p) + \boldsymbol{f}(p^+)) + (1 - \alpha) C (p - p^+) \right)
@@ -122,20 +121,35 @@ class NonlinearHyperbolicDGFluxTerm(FluxTerm):
 
     @staticmethod
     def samples(dim: int) -> list[dict[str, Any]]:
-        """Give the test kit two fluxes, and say where the tangent is inexact."""
-        linear = {**FluxTerm.samples, **_sample_flux(dim, 0.0)}
-        quadratic = {**linear, **_sample_flux(dim, 0.7)}
-        if dim > 1:
-            quadratic["skip"] = {
-                "tangent": "the facet's top speed is differentiated point by point"
-            }
-        return [linear, quadratic]
+        """Give the test kit a linear and a quadratic flux."""
+        return [FluxTerm.samples | _sample_flux(dim, bend) for bend in (0.0, 0.7)]
 
     def integrand(self, alpha: float, f: Function, df: Function, q: Tensor, p: Tensor) -> Tensor:
         flux, n, outer = Flux(f, df, self.dim), self.normal, self.outer(p)
         local = maximum(*(abs(dot(n, flux.velocity(side))) for side in (p, outer)))
-        speed = local + callback(_facet_maximum, frozen(local)) - frozen(local)
+        speed = callback(_facet_maximum, frozen(local))
         return q * (dot(n, flux(p) + flux(outer)) + (1 - alpha) * speed * (p - outer)) / 2
+
+    def frozen_tangent(
+        self, alpha: float | None, f: Function, df: Function, q: Any, p: Any, **_: Any
+    ) -> Iterator[Contribution]:
+        """Yield the change of the flux with the top speed, which one point of a facet sets."""
+        flux, (areas, normals) = Flux(f, df, self.dim), self.measure.geometry()
+        assert normals is not None
+        sides, follows = self.both_sides(p)
+        speeds = (np.array([flux.slope(side) for side in sides]) * normals).sum(axis=3)
+        bends = (np.array([flux.curvature(side) for side in sides]) * normals).sum(axis=3)
+        is_top = abs(speeds) >= (1 - 1e-12) * abs(speeds).max(axis=(0, 2), keepdims=True)
+        inner, outer = np.sign(speeds) * bends * is_top / is_top.sum(axis=(0, 2), keepdims=True)
+        slopes = inner + follows[0] * outer, follows[1] * outer
+        jumps = (1 - np.asarray(alpha or 0).item()) / 2 * areas * (sides[0] - sides[1])
+        for patch in self.measure.patches:
+            tests = q.field.tabulate(patch.sides[0])
+            rows = jumps[patch.index] @ tests.table[:, 0]
+            for side, slope in zip(patch.sides, slopes, strict=False):
+                trials = p.field.tabulate(side)
+                columns = slope[patch.index] @ trials.table[:, 0]
+                yield Contribution(rows[:, :, None] * columns[:, None], tests.nodes, trials.nodes)
 
 
 class DiffusionDGFluxTerm(FluxTerm):
@@ -191,6 +205,8 @@ class DiffusionInteriorPenaltyTerm(FluxTerm):
         areas = self.entity_measure
         size = areas**0.5 if self.region.tdim == 3 else areas
         order = max(variable.field.approx_order for variable in self.variables)
+        if not order and self.binding.values[0].array.any():
+            raise TermError(f"{self!r} needs a field of order 1 or more: at 0, nothing diffuses.")
         return avg(D) * Cw * order**2 / size * q * (p - self.outer(p))
 
 
