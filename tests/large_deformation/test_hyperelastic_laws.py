@@ -58,19 +58,20 @@ LAWS = {
 
 
 def deformed(name, parameters, F):
-    mesh = tw.gen_block_mesh([1.0] * 3, [3, 2, 2], [0.5] * 3)
+    dim = len(F)
+    mesh = tw.gen_block_mesh([1.0] * dim, [3, 2, 2][:dim], [0.5] * dim)
     region = tw.FEDomain("d", mesh).create_region("Omega", "all")
-    field = tw.Field.from_args("f", float, 3, region)
+    field = tw.Field.from_args("f", float, dim, region)
     u = tw.FieldVariable("u", "unknown", field)
     v = tw.FieldVariable("v", "test", field, primary_var_name="u")
-    u.set_from_function(lambda x: x @ (F - np.eye(3)).T)
+    u.set_from_function(lambda x: x @ (F - np.eye(dim)).T)
     values = {f"m{k}": value for k, value in enumerate(parameters)}
     return tw.Term.new(f"{name}({', '.join(values)}, v, u)", 2, region, u=u, v=v, **values), u
 
 
 def cauchy_stress(name, parameters, F):
     term, u = deformed(name, parameters, F)
-    P = WeakSystem([term], [u]).residual().reshape(-1, 3).T @ u.field.get_coor()
+    P = WeakSystem([term], [u]).residual().reshape(-1, len(F)).T @ u.field.get_coor()
     return P @ F.T / np.linalg.det(F)
 
 
@@ -102,7 +103,26 @@ def test_objectivity(law):
     np.testing.assert_allclose(before, before.T, atol=1e-11)
 
 
-@pytest.mark.parametrize("F", [np.eye(3), TURN, np.diag([1.2, 0.9, 0.9]), 1.1 * np.eye(3)])
+@pytest.mark.parametrize("law", LAWS)
+def test_2d_is_plane_strain(law):
+    def in_plane(value):
+        return (
+            HOOKE[np.ix_([0, 1, 3], [0, 1, 3])]
+            if value is HOOKE
+            else X[:2]
+            if value is X
+            else value
+        )
+
+    name, parameters, F = f"dw_tl_{law}", LAWS[law][0], np.eye(3)
+    F[:2, :2] = GENERAL[:2, :2]
+    plane = cauchy_stress(name, list(map(in_plane, parameters)), F[:2, :2])
+    np.testing.assert_allclose(plane, cauchy_stress(name, parameters, F)[:2, :2], atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "F", [np.eye(3), np.eye(2), TURN, np.diag([1.2, 0.9, 0.9]), 1.1 * np.eye(3)]
+)
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [("ogden", [[1.3, 2.0]]), ("ogden_ad", [1.3, 2.0]), ("genyeoh", [[0.65, 1.0]])],
@@ -140,6 +160,18 @@ def test_the_membrane_under_equal_stretches():
     P = WeakSystem([term], [u]).residual().reshape(-1, 3).T @ u.field.get_coor()
     nominal = 2 * h0 * (s - s**-5) * (a1 + a2 * s**2)
     np.testing.assert_allclose(P, nominal * TURN @ np.diag([1.0, 1.0, 0.0]), atol=1e-14)
+
+
+def test_the_membrane_in_2d_is_in_plane_strain():
+    s, (a1, a2, h0) = 1.4, (0.8, 0.3, 0.01)
+    solid, u = deformed("dw_tl_he_neohook", [1.0], np.diag([s, 1.0]))
+    top = solid.region.domain.create_region("Top", "vertices in y > 0.99", "facet")
+    objects = {"a1": a1, "a2": a2, "h0": h0, "u": u, "v": solid.virtual}
+    term = tw.Term.new("dw_tl_membrane(a1, a2, h0, v, u)", 2, top, **objects)
+    P = WeakSystem([term], [u]).residual().reshape(-1, 2).T @ u.field.get_coor()
+    np.testing.assert_allclose(P, np.diag([2 * h0 * (a1 + a2) * (s - s**-3), 0]), atol=1e-14)
+    strain = term.evaluate("el_avg", term_mode="strain")[0].ravel()
+    np.testing.assert_allclose(strain, [(s**2 - 1) / 2, (s**-2 - 1) / 2, 0], atol=1e-14)
 
 
 def test_a_cell_turned_inside_out_is_named():

@@ -7,8 +7,7 @@ from typing import Any
 from termwise import Term
 from termwise.forms import Tensor, det, inner
 
-SOLIDS = ("3_4", "3_8")
-PLANE_AND_SOLID = ("2_3", "2_4", *SOLIDS)
+PLANE_AND_SOLID = ("2_3", "2_4", "3_4", "3_8")
 #: The shapes of the test function and the unknown of a displacement.
 DISPLACEMENT = {"virtual": ("D", "state"), "state": "D"}
 

@@ -6,7 +6,6 @@ from termwise.forms import Tensor, det, from_voigt, identity, spectral_sum, to_v
 from termwise_large_deformation.base import (
     DISPLACEMENT,
     PLANE_AND_SOLID,
-    SOLIDS,
     FiniteStrainTerm,
     isochoric_invariants,
 )
@@ -113,7 +112,7 @@ class GenYeohTLTerm(FiniteStrainTerm):
 
     name = "dw_tl_he_genyeoh"
     arg_shapes = [{"material": "1, 6", **DISPLACEMENT}, {"material": "1, 2"}]
-    geometries = SOLIDS
+    geometries = PLANE_AND_SOLID
 
     def energy(self, F: Tensor, parameters: Tensor) -> Tensor:
         K, m = parameters.reshape(2, -1)
@@ -141,7 +140,7 @@ class OgdenTLTerm(FiniteStrainTerm):
 
     name = "dw_tl_he_ogden"
     arg_shapes = {"material": "1, 2", **DISPLACEMENT}
-    geometries = SOLIDS
+    geometries = PLANE_AND_SOLID
 
     def energy(self, F: Tensor, parameters: Tensor) -> Tensor:
         return ogden_energy(F, *parameters)
@@ -164,7 +163,7 @@ class OgdenTLADTerm(FiniteStrainTerm):
     arg_types = ("material_mu", "material_alpha", "virtual", "state")
     arg_shapes = {"material_mu": "1, 1", "material_alpha": "1, 1", **DISPLACEMENT}
     integration = "cell"
-    geometries = SOLIDS
+    geometries = PLANE_AND_SOLID
 
     def energy(self, F: Tensor, mu: Tensor, alpha: Tensor) -> Tensor:
         return ogden_energy(F, mu, alpha)
@@ -183,7 +182,8 @@ class SaintVenantKirchhoffTLTerm(FiniteStrainTerm):
 
     name = "dw_tl_he_svk"
     arg_shapes = {"material": "S, S", **DISPLACEMENT}
-    geometries = SOLIDS
+    geometries = PLANE_AND_SOLID
 
     def second_piola_stress(self, F: Tensor, D: Tensor) -> Tensor:
-        return from_voigt(D @ to_voigt((F.T @ F - identity(3)) / 2, shear=2))
+        strain = (F.T @ F - identity(3))[: self.dim, : self.dim] / 2
+        return from_voigt(D @ to_voigt(strain, shear=2))

@@ -14,13 +14,14 @@ from termwise.forms import (
     inner,
     outer,
     output,
+    pad,
     require,
     to_voigt,
     tr,
     variable,
     variation,
 )
-from termwise_large_deformation.base import DISPLACEMENT, SOLIDS
+from termwise_large_deformation.base import DISPLACEMENT, PLANE_AND_SOLID
 
 
 class SurfaceTractionTLTerm(Term):
@@ -66,6 +67,7 @@ class TLMembraneTerm(Term):
 
     :math:`t` and :math:`\Delta` are the trace and determinant of :math:`C` in the sheet's plane.
     The term modes ``strain`` (with the change of thickness) and ``stress`` are in global axes.
+    In 2D the sheet lies on edges, and is in plane strain.
 
     .. math:: \delta \int_\Gamma h_0 \left(a_1 (t + 1 / \Delta - 3)
         + a_2 (\Delta + t / \Delta - 3)\right)
@@ -82,26 +84,29 @@ class TLMembraneTerm(Term):
     arg_types = ("material_a1", "material_a2", "material_h0", "virtual", "state")
     arg_shapes = {**dict.fromkeys(arg_types[:3], "1, 1"), **DISPLACEMENT}
     integration = "facet"
-    geometries = SOLIDS
+    geometries = PLANE_AND_SOLID
 
     def integrand(self, a1: Tensor, a2: Tensor, h0: Tensor, v: Tensor, u: Tensor) -> Tensor:
         return variation(h0 * _sheet_energy(self._metric(u), a1, a2), u, v)
 
     @output("strain")
     def strain(self, a1: Tensor, a2: Tensor, h0: Tensor, v: Tensor, u: Tensor) -> Tensor:
-        C, across = self._metric(u), outer(self.normal, self.normal)
-        return to_voigt((C + across / _squared_area(C) - identity(3)) / 2)
+        C, across = self._metric(u), identity(3) - self._plane()
+        return self._stored((C + across / _squared_area(C) - identity(3)) / 2)
 
     @output("stress")
     def stress(self, a1: Tensor, a2: Tensor, h0: Tensor, v: Tensor, u: Tensor) -> Tensor:
         C, P = variable(self._metric(u)), self._plane()
-        return to_voigt(2 * P @ diff(_sheet_energy(C, a1, a2), C) @ P)
+        return self._stored(2 * P @ diff(_sheet_energy(C, a1, a2), C) @ P)
 
     def _plane(self) -> Tensor:
-        return identity(3) - outer(self.normal, self.normal)
+        return identity(3) - pad(outer(self.normal, self.normal), 3)
+
+    def _stored(self, tensor: Tensor) -> Tensor:
+        return to_voigt(tensor[: self.dim, : self.dim])
 
     def _metric(self, u: Tensor) -> Tensor:
-        F = (identity(3) + grad(u)) @ self._plane()
+        F = (identity(3) + pad(grad(u), 3)) @ self._plane()
         require(_squared_area(F.T @ F) > 0, "has a membrane that is squeezed to no area")
         return F.T @ F
 
