@@ -48,7 +48,7 @@ from termwise.forms.functions import (
 from termwise.forms.motion import follow_mesh, shape_derivative
 from termwise.forms.shape_terms import ShapeDerivative
 from termwise.forms.spectral import spectral_map, spectral_sum
-from termwise.forms.state import commit_states, load_states, save_states
+from termwise.forms.state import PointState, commit_states, load_states, save_states
 from termwise.forms.sums import Terms
 from termwise.forms.system import WeakSystem
 from termwise.forms.tensor import Tensor, as_tensor
@@ -61,6 +61,7 @@ FIELD_FINDERS.append(find_field)
 __all__ = [
     "Contribution",
     "ETermBase",
+    "PointState",
     "ShapeDerivative",
     "Tensor",
     "Term",

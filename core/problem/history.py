@@ -111,7 +111,7 @@ class History:
         """Leave the accepted step behind, and drop what has been proposed since."""
         variables, proposal = equations.variables, self._proposal
         if proposal and has_steps(clock) and 0 < proposal.reading[0] < clock.step:
-            has_state = any(x.point_states for x in variables)
+            has_state = any(state.updater for x in variables for state in x.point_states.values())
             if has_state or equations.reads_history:
                 raise ProblemError(
                     f"Step {proposal.reading[0]} was solved but not accepted, and the equations "

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from termwise.errors import InadmissibleStateError, MaterialError, suggest
-from termwise.forms import Contribution
+from termwise.forms import Contribution, PointState
 from termwise_basic.contact.surface import Facets, Surface, SurfaceTerm, facing_blocks, node_blocks
 from termwise_basic.contact.toolkit import import_toolkit
 from termwise_basic.signatures import NOT_1D, VECTORS
@@ -22,19 +20,6 @@ Array = NDArray[Any]
 PROJECTIONS = ("NONE", "CLAMP", "ABS")
 #: An adaptive barrier is stiffened while a gap under this part of its reach goes on closing.
 _NARROW = 0.01
-
-
-@dataclass
-class _Adaptive:
-    """An adaptive stiffness, and the squared distance when it was last looked at."""
-
-    value: float
-    distance: float = np.inf
-
-
-#: By field, and then by the text of the term: one that is built to evaluate the forces after a
-#: solve has to find the stiffness of the one in the equations.
-_ADAPTIVE: WeakKeyDictionary[Any, dict[Any, _Adaptive]] = WeakKeyDictionary()
 
 
 def _simplices(group: Facets, rest: Array) -> Array:
@@ -134,6 +119,9 @@ class ContactIPCTerm(SurfaceTerm):
 
     _scene: _Scene | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_scene": None}
+
     def _read(self, *args: Any) -> tuple[_Scene, float, float, float]:
         """Return the scene, and the checked mass, stiffness and reach."""
         *numbers, projection, v, u = args
@@ -153,26 +141,33 @@ class ContactIPCTerm(SurfaceTerm):
             self._scene = _Scene(surface)
         return self._scene, mass, stiffness, reach
 
-    def _adaptive(self, scene: _Scene, mass: float, reach: float) -> _Adaptive:
-        known = _ADAPTIVE.setdefault(scene.surface.field, {})
-        key = self.region.name, self.arguments[-1].ref.name, mass, reach
-        if key not in known:
-            known[key] = _Adaptive(scene.stiffness_range(mass, reach)[0])
-        return known[key]
+    def _label(self, mass: float, reach: float) -> str:
+        return f"{self.name}({mass!r}, {reach!r}) on {self.region.name}"
+
+    def _adapted(self, scene: _Scene, mass: float, reach: float) -> tuple[float, float]:
+        """Return the stiffness of the last iteration, and the squared distance in it.
+
+        They are kept with the displacement that they belong to, where a term that evaluates its
+        forces finds them. Each solve fits its own stiffness.
+        """
+        state = self.binding.values[-1].point_states.get(self._label(mass, reach))
+        if state is None or not state.values:
+            return scene.stiffness_range(mass, reach)[0], np.inf
+        return state.values["barrier"].tolist()
 
     def barrier_state(self) -> tuple[float, float]:
         """Return the present least distance, infinite beyond ``dhat``, and the stiffness in use."""
         self.bind()
         scene, mass, stiffness, reach = self._read(*self.binding.values)
         distance = scene.near(self.binding.values[-1](), reach)[2]
-        return distance**0.5, stiffness or self._adaptive(scene, mass, reach).value
+        return distance**0.5, stiffness or self._adapted(scene, mass, reach)[0]
 
     def get_contributions(
         self, *args: Any, diff_var: str | None = None, **_: Any
     ) -> Iterator[Contribution]:
         scene, mass, stiffness, reach = self._read(*args)
         x, pairs, _distance = scene.near(args[-1](), reach)
-        stiffness = stiffness or self._adaptive(scene, mass, reach).value
+        stiffness = stiffness or self._adapted(scene, mass, reach)[0]
         potential, nodes = scene.toolkit.BarrierPotential(reach, stiffness), scene.nodes[:, None]
         if diff_var is None:
             yield Contribution(potential.gradient(pairs, scene.mesh, x).reshape(x.shape), nodes)
@@ -197,15 +192,17 @@ class ContactIPCTerm(SurfaceTerm):
         if stiffness:
             return False
         x, pairs, distance = scene.near(args[-1](), reach)
-        state = self._adaptive(scene, mass, reach)
-        before = state.value
+        value, last_distance = before = self._adapted(scene, mass, reach)
         if is_first:
             least, most = scene.stiffness_range(mass, reach)
             push = scene.toolkit.BarrierPotential(reach, 1.0).gradient(pairs, scene.mesh, x)
-            balance = -(push @ scene.part(other_forces()).ravel()) / (push @ push or 1.0)
-            state.value = float(np.clip(balance, least, max(most, before)))
-        elif distance < min(state.distance, (_NARROW * reach) ** 2):
-            # The bounds come from a mass alone, and are far too low for a stiff body at rest.
-            state.value *= max(2.0, _NARROW * reach / distance**0.5)
-        state.distance = distance
-        return state.value != before
+            forces = scene.part(other_forces()).ravel()
+            # The bounds come from a mass alone, and are far too low for a stiff body at rest. At a
+            # gap of half its reach, one pair pushes with four times its stiffness times reach^3.
+            most = max(most, np.linalg.norm(forces) / (4 * reach**3))
+            value = np.clip(-(push @ forces) / (push @ push or 1.0), least, most)
+        elif distance < min(last_distance, (_NARROW * reach) ** 2):
+            value *= max(2.0, _NARROW * reach / distance**0.5)
+        label = self._label(mass, reach)
+        args[-1].point_states[label] = PointState(label, {"barrier": np.array([value, distance])})
+        return bool(value != before[0])

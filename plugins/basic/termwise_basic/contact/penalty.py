@@ -40,6 +40,9 @@ class ContactTerm(SurfaceTerm):
 
     _last: Mortar | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_last": None}
+
     def _mortar(self, v: Any, u: Any) -> Mortar:
         """Return the contacts at the present displacement; the last ones serve its tangent too."""
         surface, last = self.surface(v, u), self._last

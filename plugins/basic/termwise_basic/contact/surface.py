@@ -176,6 +176,10 @@ class SurfaceTerm(Term):
     evaluation_modes = ("weak",)
     _surface: Surface | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy works out its own surface."""
+        return super().__getstate__() | {"_surface": None}
+
     def surface(self, v: Any, u: Any) -> Surface:
         """Return the region as the displacement's field has it."""
         field, domain, kept = u.field, self.region.domain, self._surface
