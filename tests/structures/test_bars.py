@@ -96,6 +96,17 @@ def test_a_spring_along_y_takes_z_as_its_second_axis():
     np.testing.assert_allclose(nodal(problem)[1], [1 / 5, 1 / 2, 1 / 4])
 
 
+@pytest.mark.parametrize(
+    ("end", "load"), [((3, 4), [1.0, -2.0, 0.5]), ((1, 2, 2), [1.0, -2.0, 0.5, 0.3, 0.0, -1.0])]
+)
+def test_the_support_of_a_long_spring_carries_the_moment_of_its_load(end, load):
+    dim, values = len(end), {"k": 1.0 + np.arange(len(load))}
+    problem = spring("dw_lin_dspring_rot.0.Omega(m.k, v, u)", values, load, end)
+    nodal(problem)
+    lever = np.cross(*(np.pad(x[:dim], (0, 3 - dim)) for x in (end, load)))[dim - len(load) :]
+    np.testing.assert_allclose(-problem.reaction("Held"), load + np.pad(lever, (dim, 0)))
+
+
 def test_the_plain_spring_is_a_force_and_linear():
     problem = spring("-dw_lin_spring.0.Omega(m.k, v, u)", {"k": 4.0}, [1.0, 2.0])
     np.testing.assert_allclose(nodal(problem)[1], [0.25, 0.5])

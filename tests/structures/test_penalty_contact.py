@@ -333,6 +333,26 @@ def test_a_plane_presses_within_its_polygon_only(depth, law, pressure):
     assert plane_force(depth, law, ell) == pytest.approx(3 * pressure)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(("start", "slide", "share"), [(0, 3, 0), (-3, 3, 1), (0, 1.5, 0.5)])
+def test_a_body_slides_onto_a_plane_and_off_it(dim, start, slide, share):
+    table = np.array([[-1, -1, 0], [2, -1, 0], [2, 2, 0], [-1, 2, 0]], float)
+    problem = model(
+        joined(block([start, 0, 0][:dim], [start + 1, 1, 1][:dim], [6] * dim)),
+        "dw_contact_plane.3.Sole(m.law, m.n, m.a, m.b, v, u) = 0",
+        {
+            "law": [10, 0],
+            ".n": -np.eye(dim)[-1],
+            ".a": np.zeros(dim),
+            ".b": table[: 2 * dim - 2, :dim],
+        },
+        {"Sole": (f"vertices in ({'xyz'[dim - 1]} < 0.01)", "facet")},
+    )
+    shift = np.array([slide, *[0] * (dim - 2), -0.1])
+    state = problem.get_initial_state().vec.reshape(-1, dim) + shift
+    assert -problem.equations.residual(state.ravel()).sum() == pytest.approx(share)
+
+
 def test_what_has_no_meaning_is_refused():
     with pytest.raises(MaterialError, match="enclose nothing"):
         plane_force(0.1, [1, 0], [[0, 0], [1, 1], [2, 2]])

@@ -216,3 +216,12 @@ def test_what_cannot_be_lumped_is_refused():
         mass(bench, "row_sum", term_mode="RMM")
     with pytest.raises(TermError, match="the same basis"):
         bench.results("de_mass(c, how, beta, v, V)", how="hrz", beta=1.0)
+
+
+@pytest.mark.parametrize("geometry", ["2_4", "3_4"])
+def test_an_oblique_fibre_strain_is_that_of_a_stretch_along_the_fibre(geometry):
+    bench = Bench(geometry)
+    d = np.array([0.6, -0.5, 0.3])[: bench.dim]
+    bench.set("u", lambda x: np.outer(x @ d, d))
+    fibres = bench.system("dw_lin_strain_fib(D, d, v)", d=d)
+    assert_close(fibres.residual(), bench.system("dw_lin_elastic(D, v, u)").residual())

@@ -80,7 +80,9 @@ class _Spring(LinearArrays):
     def element_matrices(self, corners: Array, *materials: Any) -> Array:
         weights = self.integral.get_qp("1_2")[1]
         means = [x if x is None else np.einsum("q,eqij->eij", weights, x) for x in materials]
-        return np.kron(self.spring_stiffness(corners, *means), [[1.0, -1.0], [-1.0, 1.0]])
+        stiffness = self.spring_stiffness(corners, *means)
+        extensions = _extensions(corners[:, 1] - corners[:, 0], stiffness.shape[1])
+        return extensions.swapaxes(1, 2) @ stiffness @ extensions
 
 
 class LinearSpringTerm(_Spring):
@@ -156,8 +158,10 @@ class LinearDRotSpringTerm(LinearDSpringTerm):
 
     A node has its displacements and then its rotations: 3 components in 2D, and 6 in 3D.
     :math:`T` turns the displacements as in ``dw_lin_dspring``; rotations stay in global axes.
+    The spring acts halfway between its ends, on rigid arms, so no rigid rotation stretches it.
 
-    .. math:: \sum_\text{cells} (v_1 - v_0) \cdot T K T^T (u_1 - u_0)
+    .. math:: \sum_\text{cells} \delta(v) \cdot T K T^T \delta(u), \quad \delta = \left(u_1 - u_0
+        - \frac{\theta_0 + \theta_1}{2} \times (x_1 - x_0),\ \theta_1 - \theta_0\right)
 
     Args:
         t: the first axis, of any length. If left out, it points from one end to the other; a
@@ -174,6 +178,16 @@ class LinearDRotSpringTerm(LinearDSpringTerm):
         {"opt_material": None},
         {"material": "S, 1"},
     ]
+
+
+def _extensions(spans: Array, size: int) -> Array:
+    """Return the matrices that give springs' extensions from so many components at each end."""
+    count, dim = spans.shape
+    arms = np.zeros((count, size, size))
+    if size > dim:
+        crossed = np.cross(np.pad(spans, ((0, 0), (0, 3 - dim)))[:, None], np.eye(3)[dim - size :])
+        arms[:, :dim, dim:] = crossed.swapaxes(1, 2)[:, :dim] / 2
+    return (arms[..., None] + np.eye(size)[..., None] * [-1, 1]).reshape(count, size, 2 * size)
 
 
 def _axes(along: Array) -> Array:

@@ -157,9 +157,6 @@ class LinearPrestressTerm(Term):
 class LinearStrainFiberTerm(Term):
     r"""The load from a given strain along fibres.
 
-    The strain is stored with its shear entries *not* doubled, so an oblique fibre acts with half
-    of its shear strain.
-
     .. math:: \int_\Omega e(v) \cdot D\, \omega, \quad \omega = d \otimes d
 
     Args:
@@ -173,7 +170,7 @@ class LinearStrainFiberTerm(Term):
     arg_shapes = {"material_1": "S, S", "material_2": "D, 1", "virtual": ("D", None)}
 
     def integrand(self, D: Tensor, d: Tensor, v: Tensor) -> Tensor:
-        return strain(v) @ D @ to_voigt(outer(d, d))
+        return strain(v) @ D @ to_voigt(outer(d, d), shear=2)
 
 
 class CauchyStrainTerm(Term):

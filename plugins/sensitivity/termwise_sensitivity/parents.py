@@ -70,6 +70,15 @@ class PiezoCoupling(Term):
         return grad(p) @ g @ strain(u)
 
 
+class SurfaceIntegral(Term):
+    """A scalar on a surface."""
+
+    integration = "facet"
+
+    def integrand(self, p: Tensor) -> Tensor:
+        return p
+
+
 class Traction(Term):
     """The work of a traction vector, or of a stress of any shape, on a surface."""
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from termwise.forms import ShapeDerivative, Tensor, div
+from termwise.forms import ShapeDerivative
 from termwise_sensitivity import parents
 
 _LEFT_OUT = {"opt_material": None}
@@ -159,14 +159,10 @@ class SDLinearTractionTerm(_CellShares, parents.Traction):
     )
 
 
-class SDSufaceIntegrateTerm(_CellShares):
-    r"""A scalar on a surface, times the full divergence of the mesh velocity.
+class SDSufaceIntegrateTerm(_CellShares, parents.SurfaceIntegral):
+    r"""The shape derivative of a scalar's integral over a surface.
 
-    This is the shape derivative of the scalar's integral only where the mesh is not stretched
-    along the normal. The derivative has the surface divergence, and is what
-    ``termwise.forms.ShapeDerivative`` makes of ``ev_integrate``.
-
-    .. math:: \int_\Gamma p\, \nabla \cdot V
+    .. math:: \delta_V \int_\Gamma p = \int_\Gamma p\, (\nabla \cdot V - n \cdot \nabla V\, n)
 
     Args:
         p: the scalar.
@@ -175,10 +171,3 @@ class SDSufaceIntegrateTerm(_CellShares):
 
     name = "ev_sd_surface_integrate"
     arg_types, arg_shapes = _call({"parameter": 1})
-    integration = "facet"
-
-    def parent_value(self, p: Tensor, V: Tensor) -> Tensor:
-        return p
-
-    def integrand(self, p: Tensor, V: Tensor) -> Tensor:
-        return p * div(V)

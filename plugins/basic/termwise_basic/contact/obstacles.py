@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from termwise import Term
 from termwise.errors import MaterialError
-from termwise.forms import Tensor, as_tensor, initial, maximum, norm, require, where
+from termwise.forms import Tensor, as_tensor, initial, maximum, minimum, norm, require, where
 from termwise_basic.signatures import NOT_1D, VECTORS
 
 Array = NDArray[Any]
@@ -23,15 +24,13 @@ def _pressure(law: Tensor, depth: Tensor) -> Tensor:
     return where(depth >= 0, slope * depth + at_touch, onset)
 
 
-def _is_inside(x: Tensor, corners: Array, normal: Array) -> Tensor:
-    """Return 1 if a point, seen along the normal, lies within a polygon or a segment; else 0."""
-    plane = np.linalg.svd(normal[None])[2][1:]
-    point, corners = as_tensor(plane) @ x, corners @ plane.T
-    if len(corners) < len(normal) or np.linalg.matrix_rank(corners - corners[0]) < len(plane):
-        raise MaterialError(
-            "Seen along its normal, the corners of a contact plane enclose nothing."
-        )
-    if len(plane) == 1:
+def _ramp(x: Tensor) -> Tensor:
+    return minimum(maximum(x, 0), 1)
+
+
+def _is_inside(point: Tensor, corners: Array) -> Tensor:
+    """Return 1 if a point in a plane lies within a polygon, or on a line in a segment; else 0."""
+    if len(point) == 1:
         return (point[0] >= corners.min()) * (point[0] < corners.max())
     parity = as_tensor(1.0)
     for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
@@ -42,12 +41,41 @@ def _is_inside(x: Tensor, corners: Array, normal: Array) -> Tensor:
     return (1 - parity) / 2
 
 
+def _margin(point: Tensor, corners: Array) -> Tensor:
+    """Return how far such a point is from the border; it is negative outside."""
+    if len(point) == 1:
+        return minimum(point[0] - corners.min(), corners.max() - point[0])
+    edges = np.roll(corners, -1, axis=0) - corners
+    distances = (
+        norm(point - start - _ramp((point - start) @ edge / (edge @ edge)) * edge)
+        for start, edge in zip(corners, edges, strict=True)
+        if edge.any()
+    )
+    return reduce(minimum, distances) * (2 * _is_inside(point, corners) - 1)
+
+
+def _share(x: Tensor, u: Tensor, size: Tensor, corners: Array, normal: Array) -> Tensor:
+    """Return 1 for a point that is over the polygon, and 0 for one beside it.
+
+    Points that came and went one by one would keep Newton's method from converging. So one that has
+    slid by less than the size of its facet counts where it began, and others fade at the border.
+    """
+    plane = np.linalg.svd(normal[None])[2][1:]
+    start, slide, corners = as_tensor(plane) @ x, as_tensor(plane) @ u, corners @ plane.T
+    if len(corners) < len(normal) or np.linalg.matrix_rank(corners - corners[0]) < len(plane):
+        raise MaterialError(
+            "Seen along its normal, the corners of a contact plane enclose nothing."
+        )
+    before, now = _is_inside(start, corners), _ramp(_margin(start + slide, corners) / size + 0.5)
+    return before + (now - before) * _ramp(norm(slide) / size - 1)
+
+
 class ContactPlaneTerm(Term):
     r"""Frictionless contact with a rigid, flat polygon.
 
     The pressure is :math:`f = k d + f_0` where the depth :math:`d` is positive. Before that it
     sets in smoothly, as :math:`\max(0, k d + 2 f_0)^2 / (4 f_0)`. It acts on the undeformed
-    surface, at the points whose undeformed position lies over the polygon.
+    surface, where that lies over the polygon.
 
     .. math:: \int_\Gamma f(d)\, n \cdot v, \quad d = (x + u - a) \cdot n
 
@@ -88,7 +116,8 @@ class ContactPlaneTerm(Term):
             raise MaterialError(f"{self!r}: the normal is zero.")
         normal, x = normal / np.linalg.norm(normal), initial(self.x)
         pressure = _pressure(law, (x + u - anchor) @ normal)
-        return _is_inside(x, corners, normal) * pressure * (v @ normal)
+        size = initial(self.entity_measure) ** (1 / (self.dim - 1))
+        return _share(x, u, size, corners, normal) * pressure * (v @ normal)
 
 
 class ContactSphereTerm(Term):
