@@ -86,7 +86,8 @@ class ListedNodes:
         """Make sure that a condition can hold at each vertex where the field exists."""
         if (self.is_inside & (self.counts == 0)).any():
             self._check_values(self._is_lone())
-        if not self.is_inside.any() and not self._in_cells().any():
+        # A rank's part has all listed nodes in no cell, but maybe none of the set's others.
+        if not (self.is_inside | self._in_cells()).any() and self._domain.part is None:
             self.check_inside()
         if is_list and self.is_inside.any() and (outside := ~self.is_inside & self._is_own()).any():
             logger.warning(

@@ -123,7 +123,9 @@ class Condition:
         if not isinstance(region, Region) or region.domain.host is not variable.field.domain.host:
             raise self.error(f"{region!r:.80} is no region of the domain of {variable.name!r}.")
         selection = Selection(variable, components, region)
-        if not len(selection.nodes) and not region.is_empty and region.domain.part is None:
+        counts, part = np.array([len(selection.nodes), not region.is_empty]), region.domain.part
+        n_nodes, has_entities = counts if part is None else part.add_up(counts)
+        if has_entities and not n_nodes:
             raise self.error(f"{variable.name!r} has no DOFs in region {region.name!r}.")
         return selection if len(selection.nodes) else None
 

@@ -86,6 +86,28 @@ def elasticity():
     }
 
 
+def straight_sets(curved=False):
+    """A clamp by a node set with a stray node, and a load on the nodes along an edge."""
+    mesh = bar([7, 4, 4]).mapped(lambda x: x, curved)
+    x = np.vstack([mesh.coors, [0, 5, 5]])
+    sets = {
+        "Foot": np.flatnonzero((x[:, 0] < 1e-9) | ((x[:, 1] < 1e-9) & (x[:, 0] < 1.01))),
+        "Hook": np.flatnonzero(np.isclose(x[:, 1:], 1).all(axis=1) & (x[:, 0] > 0.1)),
+        "Spare": [mesh.n_nod],
+    }
+    mesh = Mesh.from_data("bar", x, None, [mesh.blocks[0].nodes], None, [mesh.blocks[0].kind], sets)
+    return common(mesh, u=("v", 1, "Omega", 2)) | {
+        "materials": {"m": {".f": [1.0]}},
+        "ebcs": {"a": ("Foot", {"u": 0.0})},
+        "equations": {"e": "dw_laplace.i.Omega(v, u) = dw_point_load.i.Hook(m.f, v)"},
+        "measured": lambda problem: [problem.reaction("Foot")],
+    }
+
+
+def curved_sets():
+    return straight_sets(curved=True)
+
+
 def neohook():
     return common(bar([7, 4, 4], simplex=False), u=("v", "vector", "Omega", 1)) | {
         "materials": {"m": {"mu": 1.0, "K": 5.0, "t": [0.3, 0.05, 0.0]}},

@@ -20,6 +20,8 @@ NAMES = [
     "plasticity",
     "patchwork",
     "penalty",
+    "straight_sets",
+    "curved_sets",
 ]
 
 
@@ -42,8 +44,8 @@ def folders(tmp_path_factory):
 
 
 def close(found, expected, scale=None):
-    scale = np.abs(expected if scale is None else scale).max()
-    return np.shape(found) == np.shape(expected) and np.abs(found - expected).max() <= 1e-7 * scale
+    error = 1e-7 * np.nanmax(np.abs(expected if scale is None else scale))
+    return np.shape(found) == np.shape(expected) and np.allclose(found, expected, 0, error, True)
 
 
 @pytest.mark.parametrize("case", NAMES)
@@ -172,3 +174,16 @@ def test_without_the_plugin_nothing_is_written(tmp_path):
     assert run.returncode != 0
     assert "needs the petsc plugin" in run.stderr
     assert not list(tmp_path.glob("*vtu"))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("k['ebcs']['b'] = ('Spare', {'u': 1.0})", "no DOFs in region 'Spare'"),
+        ("k['equations']['e'] = k['equations']['e'].replace('Hook', 'Spare')", "in no cell"),
+    ],
+)
+def test_a_reference_node_is_not_dropped(tmp_path, change, words):
+    run = run_file(tmp_path, 2, f"k = mpi_cases.straight_sets()\ndel k['measured']\n{change}")
+    assert run.returncode != 0
+    assert words in run.stderr
