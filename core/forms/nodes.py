@@ -25,9 +25,13 @@ class NodeMeasure:
         self.region, self.integral, self.field, self.is_load = region, integral, field, is_load
         self.nodes = self._nodes_of(field)
         self.n_el, self.cells = len(self.nodes), self.nodes
-        self.patches = (_Patch(np.arange(self.n_el, dtype=np.int32), np.ones(1), (self,)),)
         self._coordinates: tuple[int, NDArray[np.float64]] | None = None
         self._tabulations: dict[int, Tabulation] = {}
+
+    @property
+    def patches(self) -> tuple[_Patch]:
+        """The one patch. It refers to this measure, so keeping it here would make a cycle."""
+        return (_Patch(np.arange(self.n_el, dtype=np.int32), np.ones(1), (self,)),)
 
     def _nodes_of(self, field: Any) -> NDArray[np.int32]:
         find = field.get_loaded_nodes if self.is_load else field.get_dofs_in_region

@@ -10,6 +10,7 @@ import pytest
 
 from termwise.errors import RegionError
 from termwise.fem import FEDomain, Field, Integral, gen_block_mesh, get_measure
+from termwise.problem import Problem
 
 REGIONS = {
     "Omega": "all",
@@ -91,6 +92,25 @@ def test_a_dropped_model_is_freed_at_once(no_collector):
     watched = list(map(weakref.ref, parts))
     del fields, measures, domain, parts
     assert [item() for item in watched] == [None] * len(watched)
+
+
+def test_a_problem_with_a_point_load_frees_its_mesh(no_collector):
+    problem = Problem.from_conf(
+        {
+            "filename_mesh": gen_block_mesh([1, 1], [3, 3]),
+            "regions": {"All": "all", "Pin": ("vertex 0", "vertex"), "Tip": ("vertex 8", "vertex")},
+            "fields": {"f": ("real", 1, "All", 2)},
+            "variables": {"u": ("unknown field", "f", 0), "v": ("test field", "f", "u")},
+            "materials": {"m": {".f": [1.0]}},
+            "ebcs": {"held": ("Pin", {"u": 0.0})},
+            "equations": {"e": "dw_laplace.i.All(v, u) = dw_point_load.i.Tip(m.f, v)"},
+        }
+    )
+    problem.solve()
+    problem.at_nodes("ev_grad.i.All(u)").evaluate_at([0, 0])
+    watched = weakref.ref(problem.domain.mesh)
+    del problem
+    assert watched() is None
 
 
 def test_a_region_keeps_its_domain_and_the_other_regions(no_collector):
