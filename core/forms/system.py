@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -70,6 +71,12 @@ class WeakSystem:
             yield
         finally:
             self._hold = outer
+
+    def part(self, terms: Iterable[Term]) -> WeakSystem:
+        """Return the system of some terms, whose traces are held and renewed with this one's."""
+        part = copy.copy(self)
+        part.terms, part._pattern = list(terms), None
+        return part
 
     def renew(self) -> None:
         """Have the terms traced again when they are next needed."""

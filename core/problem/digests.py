@@ -15,7 +15,6 @@ import numpy as np
 from termwise.fem.region import Region
 from termwise.problem.combinations import LinearCombinationBC
 from termwise.problem.conditions import Condition, EssentialBC, PeriodicBC
-from termwise.problem.dynamics import RateCondition
 
 _CONDITION_ITEMS = {
     EssentialBC: ("region", "key"),
@@ -68,9 +67,8 @@ def _digest(value: Any) -> Digest:
 
 
 def given_conditions(problem: Any) -> list[Condition]:
-    """Return the user's conditions, without those that dynamics derives from them."""
-    conditions = [*problem.ebcs, *problem.epbcs, *problem.lcbcs, *problem.ics]
-    return [condition for condition in conditions if not isinstance(condition, RateCondition)]
+    """Return the user's boundary and initial conditions."""
+    return [*problem.ebcs, *problem.epbcs, *problem.lcbcs, *problem.ics]
 
 
 def _named_functions(condition: Condition, functions: Any) -> list[Any]:
@@ -82,12 +80,13 @@ def digests(problem: Any, solver: Any, version: int) -> dict[str, Digest]:
     """Return a digest for each part that the solution depends on, as a format version has them."""
     mesh, ts = problem.domain.mesh, solver.ts
     options = {key: value for key, value in solver.conf.items() if key not in _TUNING}
-    stepping: Any = (ts.t0, ts.t1, ts.dt0), options
+    t0, t1, count = solver.conf.t0, solver.conf.t1, ts.n_step0 - 1
+    stepping: Any = (t0, t1, (t1 - t0) / count if count else t1 - t0 or 1.0), options
     if version > 1:  # The end may move. Options count by what differs from their defaults.
         defaults = {key: repr(default) for key, (default, _) in solver.option_table().items()}
         chosen = sorted(x for x in options.keys() - _SPAN if repr(options[x]) != defaults.get(x))
         stepping = (
-            f"{ts.t0:.12g} {ts.dt0:.10g}",
+            f"{ts.t0:.12g} {solver.first_length():.10g}",
             [(key, options[key]) for key in chosen if key != "t0"],
         )
     parts = {

@@ -1,28 +1,26 @@
-"""A problem's side of second-order dynamics: velocity and acceleration, and their conditions."""
+"""A problem's side of second-order dynamics: which unknown is which, and what holds them."""
 
 from __future__ import annotations
 
-import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from termwise import forms
 from termwise.errors import ProblemError
 from termwise.problem.blocks import describe_rows
-from termwise.problem.conditions import Condition, Conditions
-from termwise.problem.constraints import ConstraintBuilder
+from termwise.problem.conditions import Condition
 from termwise.problem.containers import unknown_name
+from termwise.problem.equations import Equations
 from termwise.problem.keywords import normalize
-from termwise.solvers.dynamics import ExplicitSolver
+from termwise.problem.rates import with_rates
+from termwise.problem.timing import Timings
+from termwise.solvers import DynamicsSolver, Unknown
+from termwise.solvers.linear import Matrix
+from termwise.solvers.parts import Motion, Parts
 
 ROLES = ("u", "du", "ddu")
-
-#: One-sided differences of second order for the first and the second derivative.
-_STENCILS = {1: (1.5, -2.0, 0.5, 0.0), 2: (2.0, -5.0, 4.0, -1.0)}
 
 
 def expand_second_order(keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,108 +36,6 @@ def expand_second_order(keywords: Mapping[str, Any]) -> dict[str, Any]:
             for rate in sorted({f"d{name}", f"dd{name}"} - declared.keys(), key=len):
                 variables[rate] = ("unknown field", entry.field, None, entry.history)
     return {**keywords, "variables": variables}
-
-
-class _Recorder:
-    """Stands for a ConstraintBuilder at some time, and notes what a condition asks of it."""
-
-    def __init__(self, builder: ConstraintBuilder, ts: Any) -> None:
-        self._builder, self.ts = builder, ts
-        self.calls: list[tuple[np.ndarray, Any, Any]] = []
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._builder, name)
-
-    def fix(self, dofs: np.ndarray, values: np.ndarray) -> None:
-        self.calls.append((dofs, None, values))
-
-    def tie(self, name: str, dofs: np.ndarray, partners: np.ndarray) -> None:
-        self.calls.append((dofs, partners, None))
-
-    def relate(self, name: str, dofs: np.ndarray, weights: np.ndarray, values: Any = 0.0) -> None:
-        self.calls.append((dofs, weights, values))
-
-
-class RateCondition(Condition):
-    """The time derivative of a condition on displacements, from differences of its values.
-
-    Args:
-        original: the condition.
-        rates: by the name of a displacement, that of its velocity or acceleration.
-        order: which derivative that is.
-    """
-
-    is_derived = True
-
-    def __init__(self, original: Condition, rates: Mapping[str, str], order: int) -> None:
-        name = f"{original.name} ({', '.join(rates.values())})"
-        super().__init__(name, dict.fromkeys(rates.values()), original.times)
-        self.original, self.rates, self.order = original, rates, order
-        self.rank, self.key = original.rank, original.key
-        self.is_collective = original.is_collective
-
-    def signature(self, variables: Any, functions: Any) -> Any:
-        """Return that of the original: the rates of constant values are zero at all times."""
-        signature = self.original.signature(variables, functions)
-        return signature and (signature, dict(self.rates), self.order)
-
-    def _record(self, builder: ConstraintBuilder, shift: float) -> list[Any]:
-        ts = copy.copy(builder.ts)
-        ts.time += shift
-        recorder: Any = _Recorder(builder, ts)
-        self.original.apply(recorder)
-        return recorder.calls
-
-    def apply(self, builder: ConstraintBuilder) -> None:
-        """Do to the rates what the original does to the displacements."""
-        places = builder.variables.di.indx
-        target = np.full(builder.variables.di.n_dof_total, -1)
-        for name, rate in self.rates.items():
-            if name in places and rate in places:  # An expression may hold only some of them.
-                target[places[name]] = np.arange(places[rate].start, places[rate].stop)
-        step = builder.ts.dt / (100 if builder.ts.step else -100)  # Never before the first time.
-        given = [*self.original.dofs.values(), *getattr(self.original, "arguments", ())]
-        may_vary = self.rank != 1 and any(callable(item) or isinstance(item, str) for item in given)
-        samples = [self._record(builder, -k * step) for k in range(4 if may_vary else 1)]
-        for calls in zip(*samples, strict=True):
-            dofs, other, values = calls[0]
-            if (target[dofs] < 0).any():
-                continue
-            if values is None:
-                builder.tie(self.name, target[dofs], target[other])
-                continue
-            weighted = zip(_STENCILS[self.order], calls, strict=False)
-            rate = sum(w * (call[2] - values) for w, call in weighted) / step**self.order
-            if other is None:
-                builder.fix(target[dofs], rate)
-            else:
-                builder.relate(self.name, target[dofs], other, rate)
-
-
-def _with_rates(conditions: Conditions, groups: list[tuple[str, ...]]) -> Conditions:
-    """Add the derivatives of conditions, but for the rates that have one there already."""
-
-    def place(condition: Condition) -> Any:
-        return (
-            condition.rank,
-            vars(condition).get("region"),
-            list(getattr(condition, "regions", ())),
-        )
-
-    given = [condition for condition in conditions if not isinstance(condition, RateCondition)]
-    derived = []
-    for condition in given:
-        there = {
-            n for other in given if place(other) == place(condition) for n in other.variable_names
-        }
-        for order in (1, 2):
-            rates = {
-                group[0]: group[order]
-                for group in groups
-                if group[0] in condition.variable_names and group[order] not in there
-            }
-            derived += [RateCondition(condition, rates, order)] if rates else []
-    return Conditions([*derived, *given])
 
 
 def _find_groups(variables: Any, solver: Any) -> list[tuple[str, ...]]:
@@ -166,56 +62,114 @@ def _find_groups(variables: Any, solver: Any) -> list[tuple[str, ...]]:
     return groups
 
 
-def _layout(variables: Any, groups: list[tuple[str, ...]], extra: list[str]) -> list[np.ndarray]:
-    """Return where the displacements, velocities, accelerations and the rest are."""
-    free, full, reduced = variables.constraints.free, variables.di.indx, variables.adi.indx
-    for group in groups:
-        own = [free[reduced[name]] - full[name].start for name in group]
-        for name, dofs in zip(group, own, strict=True):
-            if not np.array_equal(dofs, own[0]):
-                raise ProblemError(
-                    f"The conditions must hold the same DOFs of {name!r} as of {group[0]!r}. Give "
-                    f"them for {group[0]!r} alone, and those of its rates follow."
-                )
-    return [
-        np.r_[(np.arange(0), *(reduced[name] for name in names))]
-        for names in [*zip(*groups, strict=True), extra]
-    ]
+class Layout:
+    """What an integrator of second-order equations needs to know of a problem's equations."""
+
+    def __init__(
+        self, equations: Equations, groups: list[tuple[str, ...]], timings: Timings
+    ) -> None:
+        self._timings = timings
+        self.equations, self.variables, self.groups = equations, equations.variables, groups
+        unknowns = self.variables.unknowns
+        self.extra = [u.name for u in unknowns if not any(u.name in group for group in groups)]
+        self._in_full = self._bound = self._places(self.variables.di.indx)
+        self._in_reduced: tuple[object, Parts] = None, self._in_full
+        solved = [u for u in unknowns if all(u.name != group[0] for group in groups)]
+        terms = [t for t in equations.terms if any(u is v for u in solved for v in t.variables)]
+        #: The terms that hold more than displacements, and so give an explicit step its matrix.
+        self.inertia = equations.system.part(terms)
+        self._kept: tuple[object, Matrix, Matrix] | None = None
+
+    def _places(self, slices: Mapping[str, slice]) -> Parts:
+        roles = [*zip(*self.groups, strict=True), self.extra]
+        return Parts(*(np.r_[(np.arange(0), *(slices[x] for x in names))] for names in roles))
+
+    def positions(self) -> Parts:
+        """Return where the displacements, velocities, accelerations and the rest are."""
+        variables, constraints = self.variables, self.variables.constraints
+        if self._in_reduced[0] is constraints.token:
+            return self._in_reduced[1]
+        full, reduced = variables.di.indx, variables.adi.indx
+        for group in self.groups:
+            own = [constraints.free[reduced[name]] - full[name].start for name in group]
+            for name, dofs in zip(group, own, strict=True):
+                if not np.array_equal(dofs, own[0]):
+                    raise ProblemError(
+                        f"The conditions must hold the same DOFs of {name!r} as of {group[0]!r}. "
+                        f"Give them for {group[0]!r} alone, and those of its rates follow."
+                    )
+        self._in_reduced = constraints.token, self._places(reduced)
+        is_bound = ~np.isin(self._in_full.u, constraints.free)
+        u, v, a, _ = self._in_full
+        self._bound = Parts(u[is_bound], v[is_bound], a[is_bound], np.arange(0))
+        return self._in_reduced[1]
+
+    def unknowns(self) -> list[Unknown]:
+        """Describe the rows of a step's linear system."""
+        rows = {group[2]: group[0] for group in self.groups} | {name: name for name in self.extra}
+        return [describe_rows(self.variables, [x])[0]._replace(name=rows[x]) for x in rows]
+
+    def full(self, vec: np.ndarray) -> np.ndarray:
+        """Return a reduced state in full. If it is the present one, supports stay as they are."""
+        variables = self.variables
+        is_present = np.array_equal(vec, variables.constraints.restrict(variables.vec))
+        return self.present() if is_present else variables.make_full_vec(vec)
+
+    def reduced(self, full: np.ndarray) -> np.ndarray:
+        """Return the entries that the present conditions leave free."""
+        return self.variables.reduce_vec(full)
+
+    def present(self) -> np.ndarray:
+        """Return the full state, which later states replace and do not overwrite."""
+        return self.variables.vec
+
+    @property
+    def free(self) -> np.ndarray:
+        """The DOFs that the present conditions leave free."""
+        return self.variables.constraints.free
+
+    def supports(self, states: Sequence[np.ndarray]) -> list[Motion]:
+        """Return, at the DOFs that are bound, what the free ones do not determine of full states.
+
+        There is nothing to return if all are the same.
+        """
+        constraints = self.variables.constraints
+        if constraints.is_trivial or all(np.array_equal(x, states[0]) for x in states[1:]):
+            return []
+        rests = (x - constraints.expand(constraints.restrict(x), True) for x in states)
+        return [self._bound.unpack(rest) for rest in rests]
+
+    def _matrices(self) -> tuple[Matrix, Matrix]:
+        constraints = self.variables.constraints
+        token = self.inertia.matrix_token(), constraints.token
+        if self._kept is None or token[0] is None or self._kept[0] != token:
+            with self._timings.stage("assembly"):
+                full = self.inertia.matrix()
+                self._kept = token, full, constraints.reduce_matrix(full)
+        return self._kept[1:]
+
+    def matrix(self, vec: np.ndarray | None = None) -> Matrix:
+        """Return the reduced tangent of the terms of ``inertia``."""
+        self.equations.place(vec)
+        return self._matrices()[1]
+
+    def forces(self, order: int, change: np.ndarray) -> np.ndarray:
+        """Return the reduced forces of the bound velocities (1) or accelerations (2)."""
+        full = self.variables.create_vec()
+        full[self._bound[order]] = change
+        return self.variables.constraints.reduce_residual(self._matrices()[0] @ full)
 
 
-def _leave_stiffness_out(problem: Any, nls: Any, displacements: set[str]) -> None:
-    """Give an explicit solver the matrix of only those terms that hold what it solves for."""
-    equations = problem.equations
-    solved = [u for u in equations.variables.unknowns if u.name not in displacements]
-    terms = [t for t in equations.terms if any(u is v for u in solved for v in t.variables)]
-    system = forms.WeakSystem(terms, equations.variables.unknowns)
-    kept: list[Any] = [None, None]
-
-    def tangent(vec: np.ndarray) -> sparse.csr_array:
-        with problem.timings.stage("assembly"):
-            equations.place(vec)
-            constraints = equations.variables.constraints
-            token = system.matrix_token(), constraints.token
-            if token[0] is None or kept[0] != token:
-                kept[:] = token, constraints.reduce_matrix(system.matrix())
-        return kept[1]
-
-    nls.fun_grad, nls.is_linear = tangent, nls.is_linear or system.is_linear
+def in_motion(conditions: Sequence[Condition], solver: object) -> Sequence[Condition]:
+    """Return conditions with those that they imply for a solver of dynamics that has begun."""
+    layout = solver.layout if isinstance(solver, DynamicsSolver) else None
+    return conditions if layout is None else with_rates(conditions, layout.groups)
 
 
-def prepare_dynamics(problem: Any, solver: Any) -> None:
+def prepare_dynamics(problem: Any, solver: DynamicsSolver) -> None:
     """Tell an integrator of second-order equations which unknown is which."""
-    variables = problem.get_variables()
-    groups = _find_groups(variables, solver)
-    extra = [name for name in variables.di.var_names if not any(name in g for g in groups)]
-    for keyword in ("ebcs", "epbcs", "lcbcs"):
-        setattr(problem, keyword, _with_rates(getattr(problem, keyword), groups))
-    solver.layout = lambda: _layout(variables, groups, extra)
-
-    def unknowns() -> list[Any]:
-        rows = {group[2]: group[0] for group in groups} | {name: name for name in extra}
-        return [describe_rows(variables, [name])[0]._replace(name=rows[name]) for name in rows]
-
-    solver.nls.lin_solver.unknowns = unknowns
-    if isinstance(solver, ExplicitSolver):
-        _leave_stiffness_out(problem, solver.nls, {group[0] for group in groups})
+    groups = _find_groups(problem.get_variables(), solver)
+    solver.set_layout(Layout(problem.equations, groups, problem.timings))
+    solver.nls.lin_solver.unknowns = solver.layout.unknowns
+    if solver.is_explicit:
+        solver.nls.is_linear = solver.nls.is_linear or solver.layout.inertia.is_linear

@@ -38,6 +38,7 @@ def _matrices(problem: Any, state0: Any) -> list[Any]:
     equations.place()
     problem.update_materials()
     with problem.timings.stage("assembly"):
+        equations.system.ask("check_inertia", lambda term: {})
         matrices = [
             equations.matrix(select=equations[name].__contains__).copy()
             for name in sorted(equations.names)

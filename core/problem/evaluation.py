@@ -13,6 +13,7 @@ from termwise.problem import projection, results
 from termwise.problem.building import Integrals, find_region
 from termwise.problem.conditions import build_constraints
 from termwise.problem.containers import unknown_name
+from termwise.problem.dynamics import in_motion
 from termwise.problem.equations import Equation, Equations, sum_terms
 from termwise.problem.materials import Material
 from termwise.problem.model import unknowns_tested
@@ -73,7 +74,8 @@ class Evaluation(Solving):
             )
         ]
         ts, functions = objects.get("ts") or self.ts, objects.get("functions") or self.functions
-        variables.constraints = build_constraints(conditions, variables, ts, functions, self)
+        implied = in_motion(conditions, self.solver)
+        variables.constraints = build_constraints(implied, variables, ts, functions, self)
         equations.active_only = active_only
         out = equations.evaluate(None, mode, dw_mode, term_mode)
         tested = {term.virtual.primary_var_name for term in equation}

@@ -21,6 +21,7 @@ from termwise.problem.conditions import Condition, Conditions, build_constraints
 from termwise.problem.conf import DefineArgs, ProblemConf
 from termwise.problem.constraints import ConstraintBuilder
 from termwise.problem.containers import NamedList, Record, unknown_name
+from termwise.problem.dynamics import in_motion
 from termwise.problem.equations import Equation, Equations
 from termwise.problem.functions import Functions
 from termwise.problem.history import History
@@ -359,7 +360,8 @@ class Model:
             for variable in self._declared.values():
                 if variable not in variables:
                     variable.time_update(self.ts, self.functions)
-            self.equations.time_update(self.ts, self.conditions, self.functions, self)
+            conditions = in_motion(self.conditions, getattr(self, "solver", None))
+            self.equations.time_update(self.ts, conditions, self.functions, self)
 
     def update_materials(self, ts: Any = None, mode: str = "normal") -> None:
         """Call the functions of time-dependent materials anew; with ``"force"``, of all."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from termwise.problem.dynamics import prepare_dynamics
+from termwise.problem.formulas import check_formula
 from termwise.problem.hooks import Hook
 from termwise.problem.restart import Checkpoints
 from termwise.problem.series import Series, save_rule
@@ -51,6 +52,7 @@ class Run:
         source = self.checkpoints.find(self.resume)
         self.series.entries = {}
         problem.equations.place(np.array(vec))
+        problem.equations.system.ask("check_inertia", lambda term: {})
         if isinstance(solver, DynamicsSolver):
             prepare_dynamics(problem, solver)
         if source is not None:
@@ -92,6 +94,8 @@ class Run:
         """Hand the solved state to the hooks and the result files, and accept it."""
         problem, history = self.problem, self.problem.history
         problem.equations.place(np.array(vec))
+        if ts.step and isinstance(problem.solver, SimpleTimeSteppingSolver):
+            check_formula(problem, problem.solver)
         is_initial = ts.step == 0 and not ts.is_quasistatic
         if ts.step == 0:
             self.checkpoints.discard_earlier()

@@ -37,6 +37,7 @@ from termwise.solvers.gauge import Gauge
 from termwise.solvers.iterative import PyAMGKrylovSolver, PyAMGSolver, ScipyIterative
 from termwise.solvers.line_search import backtrack
 from termwise.solvers.linear import MISSING_CONDITION, LinearSolver, Tolerance, Unknown
+from termwise.solvers.modes import Linearisation
 from termwise.solvers.multigrid import low_energy_modes
 from termwise.solvers.newton import Newton
 from termwise.solvers.nonlinear import NonlinearSolver, ScipyRoot
@@ -68,6 +69,7 @@ __all__ = [
     "GeneralizedAlphaTS",
     "LOBPCGEigenvalueSolver",
     "LinearSolver",
+    "Linearisation",
     "NewmarkTS",
     "Newton",
     "NonlinearSolver",

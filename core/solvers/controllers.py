@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from termwise.errors import ProblemError
 from termwise.solvers.base import Solver, Status
 from termwise.solvers.clock import TIME_TOLERANCE
+from termwise.solvers.parts import Motion
 from termwise.solvers.rules import COUNT, FLAG, FRACTION, NUMBER, POSITIVE, Rule
 
 Norm = Callable[[np.ndarray], float]
-
-
-class Motion(NamedTuple):
-    """Displacement, velocity, acceleration, and the unknowns that have no inertia."""
-
-    u: np.ndarray
-    v: np.ndarray
-    a: np.ndarray
-    extra: np.ndarray
 
 
 def _is_numbers(value: Any, sizes: tuple[int, ...] = ()) -> bool:
@@ -44,6 +36,8 @@ class StepController(Solver):
     """
 
     name = "tsc.fixed"
+    #: Whether it rejects steps by their errors, and so lets no unstable mode grow.
+    bounds_errors = False
 
     def first_length(self, ts: Any, motion: Motion, norm: Norm) -> float:
         """Return the length of the first step."""
@@ -95,6 +89,7 @@ class ElastodynamicsBasicTSC(StepController):
     """
 
     name = "tsc.ed_basic"
+    bounds_errors = True
     options = {
         "eps_r": (None, _TOLERANCES),
         "eps_a": (None, _TOLERANCES),

@@ -23,7 +23,7 @@ class RMMSolver(LinearSolver):
     unused = ("debug",)
     replaces_mass = True
 
-    def _assemble(self, term_mode: str, free: sparse.csr_array) -> sparse.csr_array:
+    def _assemble(self, term_mode: str | None, free: sparse.csr_array) -> sparse.csr_array:
         """Return a matrix of the term; ``free`` maps the free DOFs of one variable to all."""
         unbound: dict[str, dict[str, None]] = {"ebcs": {}, "epbcs": {}, "lcbcs": {}}
         entries = self.context.evaluate(
@@ -43,9 +43,16 @@ class RMMSolver(LinearSolver):
         variables, name = self.context.get_variables(), self.unknowns()[0].name
         free = variables.constraints.operator[variables.di.indx[name], variables.adi.indx[name]]
         lumped = self._assemble("DPM", free).diagonal()
-        if not lumped.all():
+        blended = np.abs(self._assemble(None, free).diagonal())
+        if not blended.all():
             raise ProblemError(
                 f"{self.name} needs a mass at each DOF, and rmm_term leaves some out."
+            )
+        if (lumped.real <= 1e-10 * blended).any():
+            raise ProblemError(
+                f"{self.name} divides by the lumped mass of rmm_term, and 'row_sum' makes that "
+                "negative or zero at the vertices of quadratic simplices and serendipity cells. "
+                "Use the lumping 'hrz'."
             )
         scale = sparse.diags_array(1 / lumped)
         self._inverse = sparse.csr_array(scale @ self._assemble("RMM", free) @ scale)

@@ -14,6 +14,7 @@ from termwise.solvers.clock import TimeStepper, VariableTimeStepper
 from termwise.solvers.newton import Newton
 from termwise.solvers.progress import ProgressBar
 from termwise.solvers.rules import COUNT, FLAG, FRACTION, FUNCTION, NUMBER, POSITIVE, number
+from termwise.solvers.stability import StabilityWatch
 
 StepFunction = Callable[[Any, np.ndarray], np.ndarray | None]
 
@@ -32,6 +33,7 @@ class TimeSteppingSolver(Solver):
         ts: the clock.
         nls: the nonlinear solver.
         memory: the numbers and arrays that the solver carries from one step to the next.
+        watch: with which a method that is not stable at any step looks for unstable modes.
     """
 
     clock: ClassVar[type[TimeStepper]] = TimeStepper
@@ -51,7 +53,7 @@ class TimeSteppingSolver(Solver):
         self.ts: Any = self.clock.from_conf(self.conf)
         if self.conf.n_step is None and self.conf.dt > 1.5 * self.ts.dt0:
             logger.warning("dt = %g is longer than the run, which takes one step.", self.conf.dt)
-        self.memory = Status()
+        self.memory, self.watch = Status(), StabilityWatch()
         self.set_controller(tsc)
         self._prestep_fun: StepFunction | None = None
         self._resumed = False
@@ -61,10 +63,13 @@ class TimeSteppingSolver(Solver):
         if tsc is not None and tsc.name != "tsc.fixed":
             raise ProblemError(f"{self.name} takes no step controller such as {tsc.name}.")
 
-    def given_length(self) -> float:
-        """Return ``dt`` unrounded, for a solver that shortens its last step to end at ``t1``."""
-        ts = self.ts
-        return ts.dt0 if self.conf.n_step is not None else min(self.conf.dt, ts.t1 - ts.t0)
+    def first_length(self) -> float:
+        """Return the length of the first step: ``dt`` unrounded, if the last one can be shorter."""
+        ts, conf = self.ts, self.conf
+        may_shorten = isinstance(ts, VariableTimeStepper) and not conf.get("adapt_fun")
+        if conf.n_step is None and may_shorten and ts.t1 > ts.t0:
+            return min(conf.dt, ts.t1 - ts.t0)
+        return ts.dt0
 
     def prestep(self, vec: np.ndarray) -> np.ndarray:
         """Bring the problem to the clock's time, and return the state to start from."""
@@ -118,12 +123,12 @@ class TimeSteppingSolver(Solver):
     def _run(
         self, vec: np.ndarray, init_fun: StepFunction | None, poststep_fun: StepFunction | None
     ) -> np.ndarray:
-        ts = self.ts
+        ts, self.watch = self.ts, StabilityWatch()
         self.nls.is_linear = self.nls.is_linear or self.conf.is_linear
         if not self._resumed:
             self.memory = Status()
             ts.set_step(0)
-            ts.dt = ts.dt0
+            ts.dt = self.first_length()
         vec = _through(init_fun, ts, vec)
         started, self._resumed = self._resumed, False
         with ProgressBar() as bar:
@@ -188,15 +193,14 @@ class AdaptiveTimeSteppingSolver(SimpleTimeSteppingSolver):
     def first_step(self, vec: np.ndarray) -> np.ndarray:
         """Return the state of step 0, and start the record that the rule keeps."""
         conf = self.conf
-        first = self.ts.dt0 if conf.adapt_fun else self.given_length()
         self.memory.update(
             red_factor=conf.dt_red_factor,
             red_max=conf.dt_red_max,
             inc_factor=conf.dt_inc_factor,
             inc_on_iter=conf.dt_inc_on_iter,
             inc_wait=conf.dt_inc_wait,
-            dt0=first,
-            next_dt=first,
+            dt0=self.ts.dt,
+            next_dt=self.ts.dt,
             red=1.0,
             wait=0,
         )

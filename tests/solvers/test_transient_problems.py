@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from solver_problems import error, heat, line, travelling, wave
 
-from termwise import Problem
-from termwise.errors import ProblemError, SingularSystemError, SolverError
+from termwise import Problem, gen_block_mesh
+from termwise.errors import ProblemError, SingularSystemError, SolverError, TermwiseError
 from termwise.forms import WeakSystem
 
 
@@ -155,4 +155,60 @@ def test_the_reciprocal_mass_gives_the_period_of_a_string(inertia):
     assert error(state["u"], lambda x: np.cos(0.4 * np.pi) * np.sin(np.pi * x)) < 1e-3
     description["solvers"]["ts"] = ("ts.newmark", {})
     with pytest.raises(ProblemError, match="only the explicit"):
+        solve(description)
+
+
+LUMPED = "de_mass.i.Omega(m.rho, m.lumping, m.beta, v, {})"
+
+
+def lumped_body(job, dim, lumping, beta=1.0, basis="lagrange"):
+    """The lowest mode of a square or cube of quadratic simplices, with held walls."""
+    stiffness = "dw_div_grad.i.Omega(v, u)"
+    jobs = {
+        "modes": {
+            "equations": {"lhs": stiffness, "rhs": LUMPED.format("u")},
+            "options": {"evps": "eig.scipy", "n_eigs": 1},
+        },
+        "steps": {
+            "equations": {"e": f"{LUMPED.format('ddu')} + {stiffness} = 0"},
+            "solvers": {"ts": ("ts.newmark", {"n_step": 2})},
+            "options": {"auto_transform_equations": True},
+        },
+    }
+    jobs["rmm"] = jobs["steps"] | {
+        "equations": {"e": f"dw_zero.i.Omega(v, ddu) + {stiffness} = 0"},
+        "ics": {"start": ("Omega", {"u": 1.0})},
+        "solvers": {
+            "ts": ("ts.central_difference", {"t1": 1e-3, "n_step": 2}),
+            "ls": ("ls.rmm", {"rmm_term": LUMPED.format("ddu")}),
+        },
+    }
+    mesh = gen_block_mesh([1] * dim, [5] * dim, [0.5] * dim, simplex=basis == "lagrange")
+    return line(
+        filename_mesh=mesh,
+        fields={"f": ("real", "vector", "Omega", 2, "H1", basis)},
+        materials={"m": {"rho": 1.0, ".lumping": lumping, ".beta": beta}},
+        ebcs={"walls": ("Ends", {"u": 0.0})},
+        **jobs[job],
+    )
+
+
+@pytest.mark.parametrize("job", ["modes", "steps", "rmm"])
+@pytest.mark.parametrize(("dim", "basis"), [(2, "lagrange"), (3, "lagrange"), (2, "serendipity")])
+def test_a_lumped_mass_that_is_negative_or_zero_is_refused(job, dim, basis):
+    with pytest.raises(TermwiseError, match=r"'row_sum'.*negative or zero.*'hrz'"):
+        solve(lumped_body(job, dim, "row_sum", basis=basis))
+
+
+@pytest.mark.parametrize(("lumping", "beta"), [("hrz", 1.0), ("row_sum", 0.05), ("none", 1.0)])
+def test_a_lumped_mass_that_is_positive_gives_the_lowest_mode(lumping, beta):
+    found = solve(lumped_body("modes", 3, lumping, beta)).eigs
+    assert found == pytest.approx([3 * np.pi**2], rel=0.05)
+
+
+def test_a_modal_basis_cannot_be_lumped():
+    description = lumped_body("steps", 2, "hrz")
+    description |= {"fields": {"f": ("real", 2, "Omega", 1, "DG", "legendre")}, "ebcs": {}}
+    description["materials"]["m"]["rho"] = lambda x: 1 + x[:, 0]
+    with pytest.raises(TermwiseError, match="add up to 1"):
         solve(description)

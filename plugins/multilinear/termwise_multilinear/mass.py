@@ -12,6 +12,8 @@ from termwise.errors import TermError
 
 Array = NDArray[Any]
 LUMPINGS = ("none", "row_sum", "hrz")
+#: A part of a cell's mass that is only rounding.
+_NO_MASS = 1e-12
 
 
 def lumped(M: Array, lumping: str) -> Array:
@@ -48,6 +50,28 @@ def cell_matrices(M: Array, lumping: str, beta: float, term_mode: str | None) ->
     return L @ np.linalg.solve(A, L)
 
 
+def _check_lumping(M: Array, basis: Array, lumping: str, beta: float) -> None:
+    """Refuse a lumping that changes the mass of a cell, or leaves a motion with none."""
+    diagonal = M.diagonal(axis1=1, axis2=2)
+    is_diagonal = np.abs(M).sum() <= (1 + 1e-9) * np.abs(diagonal).sum()
+    if not (is_diagonal or np.allclose(basis.sum(axis=-1), 1)):
+        raise TermError(
+            f"The lumping {lumping!r} of de_mass needs basis functions that add up to 1, or it "
+            "changes the mass. Use a nodal basis, or the lumping 'none'."
+        )
+    has_mass = diagonal.any(axis=1)
+    M = (M[has_mass] / diagonal[has_mass].sum(axis=1)[:, None, None]).real
+    is_doubtful = lumped(M, lumping).diagonal(axis1=1, axis2=2).min(axis=1) <= _NO_MASS
+    blends = cell_matrices(M[is_doubtful | (not 0 <= beta <= 1)], lumping, beta, None)
+    if (np.linalg.eigvalsh(blends) <= _NO_MASS).any():
+        remedy = "the lumping 'hrz'" if lumping != "hrz" else "an integral of a higher order"
+        raise TermError(
+            f"The lumping {lumping!r} of de_mass with beta = {beta:g} gives a negative or zero "
+            "mass, as row sums do at the vertices of quadratic simplices and serendipity cells. "
+            f"Use {remedy if 0 <= beta <= 1 else 'a beta from 0 to 1'}, or 'none'."
+        )
+
+
 class MassTerm(Term):
     r"""Inertia, with the mass of each cell lumped at its nodes in full or in part.
 
@@ -78,6 +102,16 @@ class MassTerm(Term):
     term_modes = {"DPM": ("weak",), "RMM": ("weak",)}
     is_linear = True
     samples = [{"material_lumping": lumping, "material_beta": 0.4} for lumping in LUMPINGS]
+    _is_checking = False
+
+    def check_inertia(self, *args: Any) -> None:
+        """Refuse a lumped mass that is negative or zero; the term can still be evaluated."""
+        self._is_checking = True
+        try:
+            if args[1] != "none" and np.any(args[2]):
+                self.evaluate(mode="weak")
+        finally:
+            self._is_checking = False
 
     def get_fargs(
         self, rho: Array, lumping: str, beta: Any, v: Any, u: Any, **options: Any
@@ -89,6 +123,8 @@ class MassTerm(Term):
         if (term_mode or lumping != "none") and not np.array_equal(test.bf, trial.bf):
             raise TermError(f"de_mass can lump only if {v.name} and {u.name} have the same basis.")
         M = (rho * test.det * test.bf)[:, :, 0].swapaxes(1, 2) @ trial.bf[:, :, 0]
+        if self._is_checking:
+            _check_lumping(M, test.bf, lumping, np.asarray(beta).item())
         A = cell_matrices(M, lumping, np.asarray(beta).item(), term_mode)
         return A, None if options["diff_var"] else u().reshape(-1, u.n_components)[trial.nodes]
 

@@ -101,6 +101,19 @@ def test_an_enclosed_flow_keeps_its_constant(tmp_path):
     assert "factorised" not in run.stderr
 
 
+@pytest.mark.parametrize("excess", [0.97, 1.03])
+def test_an_explicit_formula_has_the_limit_of_a_serial_run(tmp_path, excess):
+    source = f"""
+k = mpi_cases.heat()
+k["filename_mesh"] = mpi_cases.gen_block_mesh([2, 1], [13, 7], [1, 0.5])
+k["fields"]["u"], k["ebcs"] = ("real", 1, "Omega", 1), {{}}
+k["equations"]["e"] = "dw_dot.i.Omega(v, du/dt) + dw_laplace.i.Omega(v, u[-1]) = 0"
+k["solvers"]["ts"] = ("ts.simple", {{"t1": 5 * {excess} * 2 / (24 * 6**2), "n_step": 6}})
+"""
+    run = run_file(tmp_path, 3, source)
+    assert (run.returncode, "about 0.0023" in run.stderr) == (excess > 1, excess > 1), run.stderr
+
+
 FAILS_ON_ONE_RANK = """
 from mpi4py import MPI
 def conductivity(x):

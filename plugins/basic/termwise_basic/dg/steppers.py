@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from termwise.errors import ProblemError, SolverError
-from termwise.forms import WeakSystem
-from termwise.solvers import TimeSteppingSolver, rules
+from termwise.solvers import Linearisation, TimeSteppingSolver, rules
 from termwise_basic.dg.exterior import joined_boundaries
 from termwise_basic.dg.limiters import LIMITERS
+
+Operator = Callable[[np.ndarray], np.ndarray]
 
 
 class Stage(NamedTuple):
@@ -56,7 +59,7 @@ class ExplicitSolver(TimeSteppingSolver):
             raise ProblemError(f"{self.name}: no unknown has the field {name!r}, only {fields}.")
         terms = [term for term in equations.terms if term.unknowns]
         timed = [term for term in terms if any(x.ref.derivative for x in term.unknowns)]
-        self._inertia = WeakSystem(timed or terms, equations.variables.unknowns)
+        self._inertia = equations.system.part(timed or terms)
         is_mass = all(term.measure.kind != "cell_facets" for term in timed or terms)
         if not (terms and is_mass and self._inertia.is_linear):
             raise ProblemError(
@@ -76,6 +79,8 @@ class ExplicitSolver(TimeSteppingSolver):
             self.prestep(vec)
             for stage in self.stages:
                 rates.append(self._rate(states[-1]))
+                if len(rates) == 1:
+                    self._check_stability(states[0], rates[0])
                 ts.time = ts.time_within(stage.time)
                 self.prestep(variables.reduce_vec(states[-1]))
                 state = _mix(stage.states, states) + ts.dt * _mix(stage.rates, rates)
@@ -91,18 +96,55 @@ class ExplicitSolver(TimeSteppingSolver):
             if variables[name].history:
                 variables[name].set_data(part, step=-1)
 
-    def _rate(self, state: np.ndarray) -> np.ndarray:
-        """Return the time derivative at a state, with prescribed DOFs held still."""
+    def _residual(self, state: np.ndarray) -> np.ndarray:
         self._set_earlier(state)
         self.context.equations.place(state.copy() if self._is_timed else np.zeros_like(state))
         with self.context.timings.stage("assembly"):
-            residual = self._system.residual()
+            return self._system.residual()
+
+    def _rate(self, state: np.ndarray) -> np.ndarray:
+        """Return the time derivative at a state, with prescribed DOFs held still."""
+        residual = self._residual(state)
         if not np.abs(residual).max(initial=0.0) < 1e140:
             raise SolverError(
                 f"The solution has grown without bound. {self.name} is explicit, and needs a step "
                 f"shorter than {self.ts.dt:g} here, or else a stable choice of fluxes."
             )
         return self._solve(-residual)
+
+    def _advance(
+        self, change: Operator, start: np.ndarray, limit: Operator = np.asarray
+    ) -> np.ndarray:
+        """Make a step of linear equations, which Euler's method would change by ``change``."""
+        states, changes = [start], []
+        for stage in self.stages:
+            changes.append(change(states[-1]))
+            states.append(limit(_mix(stage.states, states) + _mix(stage.rates, changes)))
+        return states[-1]
+
+    def _check_stability(self, state: np.ndarray, rate: np.ndarray) -> None:
+        """Refuse the step if it amplifies a mode of the equations at a state."""
+        ts, variables = self.ts, self.context.get_variables()
+        constraints = variables.constraints
+        if not constraints.n_free or not self.watch.is_due(ts, constraints.restrict(state)):
+            return
+        residual = self._residual(state)
+
+        def slope(direction: np.ndarray, nudge: float) -> np.ndarray:
+            nudged = state + nudge * constraints.expand(direction, homogeneous=True)
+            change = (residual - self._residual(nudged)) / nudge
+            return ts.dt * constraints.restrict(self._solve(change))
+
+        def limit(vector: np.ndarray) -> np.ndarray:
+            full = constraints.expand(vector / space.weights, homogeneous=True)
+            return space.weights * constraints.restrict(self._limited(full))
+
+        sizes = constraints.restrict(np.abs(state) + ts.dt * np.abs(rate)).astype(state.dtype)
+        fields = list(variables.adi.indx.values())
+        space = Linearisation(self._masses()[1].diagonal(), sizes, fields)
+        limited = partial(self._advance, limit=limit) if self.conf.limiters else None
+        scheme = f"the explicit {self.name}"
+        self.watch.check_explicit(ts, scheme, space, slope, self._advance, limited)
 
     def _constrained(self, state: np.ndarray) -> np.ndarray:
         """Return the state nearest in the mass norm that meets the conditions which hold now."""
