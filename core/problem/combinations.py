@@ -284,7 +284,9 @@ def _no_penetration(
     dim, variable = _dimension(part, whole=True), part.variable
     axes, is_held = [k % dim for k in part.components], np.zeros((variable.n_nod, dim), bool)
     is_held[part.nodes[:, None], axes] = builder.prescribed[part.dofs(builder)]
-    nodes, fluxes = wall_fluxes(variable.field, part.region, _twins(builder, part), is_held)
+    nodes, fluxes = builder.find(
+        wall_fluxes, variable.field, part.region, _twins(builder, part), is_held
+    )
     _show(part, Directions(nodes[:, 0], fluxes[:, 0]), builder, filename)
     dofs = builder.dofs(variable, nodes, part.components).reshape(len(nodes), -1)
     builder.relate(bc.name, *_largest_first(dofs, fluxes[..., axes].reshape(dofs.shape)))
@@ -297,7 +299,7 @@ def _along(find: Callable[..., Directions]) -> Callable[..., None]:
         bc: LinearCombinationBC, builder: ConstraintBuilder, part: Selection, filename: Any = None
     ) -> None:
         dim = _dimension(part, whole=True)
-        found = find(part.variable.field, part.region, _twins(builder, part))
+        found = builder.find(find, part.variable.field, part.region, _twins(builder, part))
         _show(part, found, builder, filename)
         dofs = builder.dofs(part.variable, found.nodes, part.components)
         dofs, vectors = _largest_first(dofs, found.vectors[:, [k % dim for k in part.components]])

@@ -9,9 +9,9 @@ conjugate transpose.
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,8 @@ DEPENDENT = 1e-6
 ROUND_OFF = 1e-13
 #: A DOF that depends on more others than this would make a dense block of the matrix.
 WIDE = 100
+
+Found = TypeVar("Found")
 
 
 class Hinge(NamedTuple):
@@ -62,6 +64,8 @@ class Constraints:
         self.token: Any = _Cache()
         #: What the conditions were when this map was built.
         self.signature: Any = None
+        #: What conditions have worked out for it, which may serve the next map too.
+        self.findings: dict[Hashable, Any] = {}
         self.hinges: list[Hinge] = []
         #: The DOFs of the parts that move as a whole and are driven by other conditions.
         self.driven = np.empty(0, np.int64)
@@ -104,7 +108,7 @@ class Constraints:
     def detached(self) -> Constraints:
         """Return the same map, with no reference to conditions or matrices."""
         other = copy.copy(self)
-        other.token, other.signature = _Cache(), None
+        other.token, other.signature, other.findings = _Cache(), None, {}
         return other
 
     def expand(self, reduced: np.ndarray, homogeneous: bool = False) -> np.ndarray:
@@ -167,8 +171,7 @@ class Constraints:
         if self.is_trivial:
             return matrix
         if self._factors:
-            reduced = self._adjoints[0] @ (matrix @ self._factors[0])
-            reduced.sort_indices()
+            reduced = _transformed(matrix, self._factors[0], self._adjoints[0])
             return reduced if len(self._factors) == 1 else _project(reduced, self._factors[1])
         cache = self.token
         if cache.source is not matrix.indices:
@@ -217,14 +220,26 @@ def _through(factors: Sequence[sparse.csr_array], operand: Any) -> Any:
     return operand
 
 
+def _transformed(
+    matrix: sparse.csr_array, basis: sparse.csr_array, adjoint: sparse.csr_array
+) -> sparse.csr_array:
+    """Return ``basis' A basis``. A basis that only selects keeps the zeros of the pattern."""
+    if basis.nnz == basis.shape[1]:
+        return KeptPart(matrix, adjoint.indices, basis.shape[0]).of(matrix)
+    product = adjoint @ (matrix @ basis)
+    product.sort_indices()
+    return product
+
+
 def _project(matrix: sparse.csr_array, basis: sparse.csr_array) -> sparse.csr_array | LowRankSum:
     """Return ``basis' A basis``, with what the long rows of the basis add kept apart."""
     is_wide = np.diff(basis.indptr) > WIDE / 4
     wide, narrow = np.flatnonzero(is_wide), sparse.diags_array(1.0 * ~is_wide) @ basis
+    narrow.eliminate_zeros()
     adjoint, rows = sparse.csr_array(narrow.T.conj()), matrix[wide]
     left = sparse.hstack([basis[wide].T.conj(), adjoint @ matrix[:, wide]])
     right = sparse.vstack([rows @ basis, basis[wide]])
-    return plus_product(adjoint @ (matrix @ narrow), left, right)
+    return plus_product(_transformed(matrix, narrow, adjoint), left, right)
 
 
 class Request(NamedTuple):
@@ -266,12 +281,22 @@ class ConstraintBuilder:
         self._factors: list[sparse.csr_array] = []
         self._ties: sparse.csr_array | None = None
         self._driven = [np.empty(0, np.int64)]
+        self._findings: dict[Hashable, Any] = {}
 
     def dofs(self, variable: Any, nodes: np.ndarray, components: Any) -> np.ndarray:
         """Return the global numbers of some components of nodes, with a row for each node."""
         first = self.variables.di.indx[variable.name].start
         starts = first + np.asarray(nodes, np.int64) * variable.n_components
         return starts[..., None] + np.asarray(components)
+
+    def find(
+        self, function: Callable[..., Found], field: Any, region: Any, *arrays: np.ndarray
+    ) -> Found:
+        """Call a function of the mesh's shape, unless that was done for the present constraints."""
+        key = function, field, region, field.domain.initial_version, *(x.tobytes() for x in arrays)
+        known = self._findings.get(key) or self.variables.constraints.findings.get(key)
+        self._findings[key] = known or function(field, region, *arrays)
+        return self._findings[key]
 
     @cached_property
     def _units(self) -> np.ndarray:
@@ -402,6 +427,7 @@ class ConstraintBuilder:
         factors = [] if is_selection else list(map(_compact, self._factors))
         constraints = Constraints(self._size, self._free, self._offset, factors)
         constraints.hinges, constraints.driven = self.hinges, np.unique(np.hstack(self._driven))
+        constraints.findings = self._findings
         return constraints
 
 

@@ -68,6 +68,8 @@ class Run:
         is_accepted = vec is reduced or np.array_equal(vec, reduced)
         problem.equations.place(np.array(full if is_accepted else vec))
         problem.time_update(ts)
+        if not ts.step:  # The conditions on the rates are new.
+            variables.adopt(variables.constraints.nearest(variables.vec))
         variables.apply_ebc()
         problem.update_materials(ts)
         if ts.step or ts.is_quasistatic:

@@ -42,6 +42,7 @@ from termwise.solvers.multigrid import low_energy_modes
 from termwise.solvers.newton import Newton
 from termwise.solvers.nonlinear import NonlinearSolver, ScipyRoot
 from termwise.solvers.oseen import Oseen
+from termwise.solvers.passes import Passes
 from termwise.solvers.ranks import Ranks
 from termwise.solvers.reciprocal import RMMSolver
 from termwise.solvers.stepping import (
@@ -74,6 +75,7 @@ __all__ = [
     "Newton",
     "NonlinearSolver",
     "Oseen",
+    "Passes",
     "PyAMGKrylovSolver",
     "PyAMGSolver",
     "PyPardisoSolver",

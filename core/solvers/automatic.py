@@ -50,7 +50,11 @@ class AutoSolver(LinearSolver):
 
     def _choose(self, solver: Any, words: str, matrix: sparse.csr_array) -> None:
         if type(self.chosen) is not solver:
-            shared = {"verbose", *AutoSolver.options} & solver.option_table().keys()
+            shared = {
+                "verbose",
+                "allow_singular",
+                *AutoSolver.options,
+            } & solver.option_table().keys()
             self.chosen = solver({key: self.conf[key] for key in shared})
         self.chosen.unknowns = self.unknowns
         if solver is AutoDirect:

@@ -20,12 +20,11 @@ from termwise.solvers.linear import (
     Matrix,
     Operator,
     Tolerance,
-    Unknown,
     magnitudes,
     probe_vector,
 )
 from termwise.solvers.low_rank import LowRankSum
-from termwise.solvers.ordering import cross_section, nested_dissection, row_coordinates
+from termwise.solvers.ordering import cross_section, dissected
 from termwise.solvers.rules import one_of
 from termwise.solvers.scaling import equilibrate, equilibrate_bordered
 
@@ -60,12 +59,7 @@ class DirectSolver(LinearSolver):
         if not all(map(np.array_equal, pattern, self._pattern)):
             self._pattern, self._order = pattern, None
             if self.unknowns and matrix.shape[0] >= _SMALL and cross_section(matrix) >= _WIDE:
-                unknowns, extra = [*self.unknowns()], matrix.shape[0] - len(self._scaled.rows)
-                unknowns += [Unknown("", 1, np.full(extra, -1), unknowns[0].coordinates)]
-                coordinates = row_coordinates(matrix, unknowns)
-                self._order = (
-                    None if coordinates is None else nested_dissection(matrix, coordinates)
-                )
+                self._order = dissected(matrix, self.unknowns(), len(self._scaled.rows))
         return factors.superlu_symmetric(matrix, self._order)
 
     def prepare(self, matrix: Matrix) -> None:
@@ -74,6 +68,7 @@ class DirectSolver(LinearSolver):
         self._scaled = (equilibrate_bordered if is_sum else equilibrate)(matrix)
         self._null_vector: np.ndarray | None = None
         self._row_sums: np.ndarray | None = None
+        self._is_hollow = not self._scaled.matrix.diagonal().all()
         self._tried, self.finds_singularity = 0, True
         if not self._factorise():
             raise SolverError(f"{self.name} cannot factorise the matrix.")
@@ -143,7 +138,21 @@ class DirectSolver(LinearSolver):
                 )
                 if best[2] < _EXACT:
                     break
-        return best
+        return self._refine_rows(rhs, *best) if self._is_hollow and best[2] < _ACCEPTED else best
+
+    def _refine_rows(
+        self, rhs: np.ndarray, solution: np.ndarray, residual: np.ndarray, error: float
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Go on row by row, if the large numbers of a penalty may hide what false pivots left."""
+        matrix, last = self._scaled.matrix, np.inf
+        usual = np.median(np.abs(solution))
+        if np.abs(solution).max() <= 1e4 * usual:
+            return solution, residual, error
+        sizes = magnitudes(matrix) @ (np.abs(solution) + usual) + np.abs(rhs)
+        while 10 * _EXACT < (left := (np.abs(residual) / (sizes + 1e-300)).max()) < last / 2:
+            solution, last = solution + self._inverse(residual), left
+            residual = rhs - matrix @ solution
+        return solution, residual, self._backward_error(rhs, solution, residual)
 
     def solve(
         self, matrix: Matrix, rhs: np.ndarray, x0: np.ndarray | None, goal: Tolerance
@@ -175,7 +184,7 @@ class DirectSolver(LinearSolver):
             )
             # What is left for want of a solution is a null vector of the transpose.
             is_final = consistent or norm(scaled.T @ residual.conj()) < 1e-10 * left
-            if is_final or scaled.diagonal().all() or not self._factorise():
+            if is_final or not self._is_hollow or not self._factorise():
                 self.judge_singular(null[:size], bool(consistent))
                 return columns * (solution - null * np.vdot(null, solution))[:size]
 

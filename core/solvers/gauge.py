@@ -14,9 +14,6 @@ from termwise.solvers.linear import Matrix, Unknown, magnitudes
 ROUND_OFF = 8 * float(np.finfo(float).eps)
 #: Rows that are up to this much stiffer than the soft ones count in full, as on ordinary meshes.
 _ALIKE = 10
-_PASSES = 10
-
-Correction = Callable[[np.ndarray, float], np.ndarray | None]
 
 
 class Gauge:
@@ -34,7 +31,7 @@ class Gauge:
     def __init__(
         self, matrix: Matrix, unknowns: Sequence[Unknown], norm: Callable[[np.ndarray], float]
     ) -> None:
-        self.matrix, self.norm, self._unknowns = matrix, norm, unknowns
+        self.matrix, self.norm, self.unknowns = matrix, norm, unknowns
         counts = [len(unknown.dofs) for unknown in unknowns]
         self._counts = counts if sum(counts) == matrix.shape[0] and counts else [matrix.shape[0]]
         ends = list(accumulate(self._counts))
@@ -63,7 +60,7 @@ class Gauge:
     def is_spare(self) -> np.ndarray:
         """Marks the rows that conditions leave undetermined on purpose."""
         marks = np.zeros(self.matrix.shape[0], bool)
-        for span, unknown in zip(self._spans, self._unknowns, strict=False):
+        for span, unknown in zip(self._spans, self.unknowns, strict=False):
             if len(unknown.spare):
                 marks[span] = np.isin(unknown.dofs, unknown.spare)
         return marks
@@ -101,53 +98,3 @@ class Gauge:
         bounds = self.spread(targets) + self.spread(self._roots) * rounding
         with np.errstate(all="ignore"):
             return ~(self.norms(np.where(residual == 0, 0.0, np.abs(residual) / bounds)) <= 1)
-
-    def refine(
-        self,
-        rhs: np.ndarray,
-        x0: np.ndarray | None,
-        eps_a: float,
-        eps_r: float,
-        correct: Correction,
-    ) -> tuple[np.ndarray, float, bool]:
-        """Correct a solution until it is good enough.
-
-        Args:
-            rhs, x0: the right-hand side, and a start or None.
-            eps_a: a norm of the residual that is good enough in any case.
-            eps_r: the part of its load that each unknown's residual must fall to.
-            correct: ``correct(residual, fall)`` solves for a unit residual until that has fallen
-                by the given factor. It returns None if it has no iterations left.
-
-        Returns:
-            The solution; the worst ratio of residual to load if it is not good enough, else 0; and
-            whether rounding has set the limit.
-        """
-        x = np.zeros_like(rhs) if x0 is None else np.array(x0, dtype=rhs.dtype)
-        residual, eps_r = rhs if x0 is None else rhs - self.matrix @ x, max(eps_r, 1e-15)
-        for attempt in range(_PASSES + 1):
-            loads, left = self.loads(rhs, x), self.norms(residual)
-            missed = ~(left <= eps_r * loads)
-            if not missed.any() or np.linalg.norm(left) <= eps_a:
-                return x, 0.0, False
-            if attempt:
-                rounding = ROUND_OFF * (self.sizes(x) + np.abs(rhs))
-                missed = self.misses(residual, eps_r * loads, rounding)
-                if not missed.any():
-                    return x, 0.0, True
-                # What is good already would drown the rest in a Krylov method's own norm.
-                residual = residual * (self.spread(missed) & (np.abs(residual) > rounding / 2))
-            if attempt == _PASSES or not np.isfinite(left).all():
-                break
-            if (idle := missed & (loads == 0)).any():
-                x[self.spread(idle)] = 0.0
-            else:
-                size = self.norm(residual)
-                falls = eps_r * loads[missed] / left[missed]
-                fall = max(falls.min(), eps_a / size) / 10 ** min(attempt, 3)
-                step = correct(residual / size, max(fall, min(eps_r, 1e-10)))
-                if step is None:
-                    break
-                x = x + size * step
-            residual = rhs - self.matrix @ x
-        return x, float(np.max(left[missed] / np.where(loads, loads, left)[missed])), False

@@ -22,6 +22,7 @@ from termwise.solvers.linear import (
     is_hermitian,
 )
 from termwise.solvers.multigrid import Multigrid
+from termwise.solvers.passes import Passes
 from termwise.solvers.rules import COUNT, FLAG, FUNCTION, NUMBER, one_of
 
 _WITHOUT_TRANSPOSE = ("cg", "bicgstab", "cgs", "gmres", "lgmres", "minres", "gcrotmk")
@@ -45,7 +46,6 @@ class IterativeSolver(LinearSolver):
         "callback": (None, FUNCTION),
     }
     passes_options = True
-    _gauge: Any = None
 
     def iterate(
         self, matrix: sparse.csr_array, rhs: np.ndarray, fall: float, i_max: int
@@ -55,7 +55,7 @@ class IterativeSolver(LinearSolver):
 
     def prepare(self, matrix: Matrix) -> None:
         """Set the measure of residuals up; a subclass adds its preconditioner."""
-        self._gauge = Gauge(matrix, self.described_rows(), self.ranks.norm)
+        self._passes = Passes(Gauge(matrix, self.described_rows(), self.ranks.norm))
 
     def count(self, *values: Any) -> None:
         """Count an iteration, and tell the user's callback."""
@@ -71,18 +71,18 @@ class IterativeSolver(LinearSolver):
             self.conf[key] if value is None else value
             for key, value in zip(("eps_a", "eps_r", "i_max"), goal, strict=False)
         )
-        first = self.n_iter
+        first, passes = self.n_iter, self._passes
 
-        def correct(residual: np.ndarray, fall: float) -> np.ndarray | None:
-            remaining = int(i_max) - (self.n_iter - first)
-            return self.iterate(matrix, residual, fall, remaining) if remaining > 0 else None
+        def method(load: np.ndarray, fall: float, limit: int) -> tuple[np.ndarray, int]:
+            before = self.n_iter
+            return self.iterate(matrix, load, fall, limit), self.n_iter - before
 
-        gauge = self._gauge or Gauge(matrix, self.described_rows(), self.ranks.norm)
-        if gauge.is_spare.any():  # An empty row cannot meet even its rounding error.
-            rhs = np.where(gauge.is_spare & (np.abs(rhs) <= goal.noise), 0, rhs)
-        with np.errstate(all="ignore"):
-            x, left, self.is_delicate = gauge.refine(rhs, x0, eps_a, eps_r, correct)
-        if left:
+        if passes.gauge.is_spare.any():  # An empty row cannot meet even its rounding error.
+            rhs = np.where(passes.gauge.is_spare & (np.abs(rhs) <= goal.noise), 0, rhs)
+        is_regular = not (self.conf.allow_singular or self.undetermined)
+        x = passes.solve(method, rhs, x0, (eps_a, eps_r, int(i_max)), is_regular)
+        self.is_delicate = passes.is_rounded
+        if left := passes.left:
             raise ConvergenceError(
                 f"{self.name} did not converge: after {self.n_iter - first} iterations the "
                 f"relative residual is {left:.1e}. Raise i_max or use a direct solver; "

@@ -132,4 +132,6 @@ def plus_product(base: Any, left: Any, right: Any) -> sparse.csr_array | LowRank
     used = np.flatnonzero(added)
     total = LowRankSum(base, left[:, used], right[used])
     total.sort_indices()
+    if not len(used):
+        return total.base
     return total if added.sum() > total.base.nnz else total.tocsr()

@@ -100,8 +100,12 @@ class Multigrid:
                 if size == 1:  # By default all connections are strong, and are copied to say so.
                     tuned.update(strength=[None, "symmetric"])
         fine = matrix
-        if isinstance(matrix, LowRankSum):  # The Krylov method makes up for the rest.
-            fine = matrix.base + sparse.diags_array(matrix.diagonal() - matrix.base.diagonal())
+        if isinstance(matrix, LowRankSum):
+            # The Krylov method makes up for the rest. A weak spring holds what only that supports.
+            own = matrix.base.diagonal()
+            rest = np.abs(matrix.diagonal() - own)
+            springs = np.where(own == 0, rest, np.minimum(rest, np.abs(own) / 1000))
+            fine = matrix.base + sparse.diags_array(springs)
         if self._rows is not None:
             idle = np.abs(fine.diagonal()).mean() * (np.diff(self._rows.indptr) == 0)
             fine = sparse.csr_array(self._rows @ fine @ self._rows.T + sparse.diags_array(idle))

@@ -58,13 +58,29 @@ def _halves(graph: sparse.csr_array, part: np.ndarray, coordinates: np.ndarray) 
     return sides[np.argmin(costs, axis=0)[part], np.arange(len(part))]
 
 
+def _matching(cut: sparse.csr_array) -> np.ndarray:
+    """Return each column's row in a largest matching, or -1.
+
+    It is found as a flow, since SciPy's own matching can take minutes on a thin slab.
+    """
+    from scipy.sparse.csgraph import maximum_flow
+
+    (n_row, n_column), met = cut.shape, np.unique(cut.indices)
+    sink = n_row + n_column
+    tails = np.r_[np.repeat(np.arange(n_row), np.diff(cut.indptr)), n_row + met, [sink + 1] * n_row]
+    heads = np.r_[n_row + cut.indices, [sink] * len(met), :n_row]
+    pipes = np.ones(len(tails), np.int32), (tails.astype(np.int32), heads.astype(np.int32))
+    flow = maximum_flow(sparse.csr_matrix(pipes, (sink + 2,) * 2), sink + 1, sink).flow.tocoo()
+    used, partner = (flow.data > 0) & (flow.row < n_row), np.full(n_column, -1)
+    partner[flow.col[used] - n_row] = flow.row[used]
+    return partner
+
+
 def _separator(graph: sparse.csr_array, upper: np.ndarray) -> np.ndarray:
     """Mark the fewest vertices that touch every edge between the halves, by Konig's theorem."""
-    from scipy.sparse.csgraph import maximum_bipartite_matching
-
     low, high = np.flatnonzero(~upper & (graph @ upper > 0)), np.flatnonzero(upper)
     cut = _graph(graph[low][:, high])
-    partner = maximum_bipartite_matching(cut, perm_type="row")
+    partner = _matching(cut)
     reached = np.ones(len(low), bool)
     reached[partner[partner >= 0]] = False
     while True:  # Follow alternating paths from the unmatched vertices of the lower half.
@@ -102,3 +118,21 @@ def nested_dissection(matrix: sparse.csr_array, coordinates: np.ndarray) -> np.n
             break
         left, graph = left[kept], graph[kept][:, kept]
     return np.lexsort((vertex, degrees[vertex], place[vertex]))
+
+
+def dissected(
+    matrix: sparse.csr_array, unknowns: Sequence[Unknown], size: int
+) -> np.ndarray | None:
+    """Order the first ``size`` rows by nested dissection, if the unknowns tell where they are.
+
+    The others come last, and so do dense rows, such as a hub's: no plane could cut round them.
+    """
+    counts = np.diff(matrix.indptr)[:size]
+    is_light = counts <= max(10 * np.sqrt(size), 10 * np.median(counts))
+    inner = matrix if size == matrix.shape[0] else matrix[:size, :size]
+    coordinates, light = row_coordinates(inner, unknowns), np.flatnonzero(is_light)
+    if coordinates is None:
+        return None
+    inner = inner if is_light.all() else inner[light][:, light]
+    order = light[nested_dissection(inner, coordinates[light])]
+    return np.r_[order, np.flatnonzero(~is_light), size : matrix.shape[0]]

@@ -241,7 +241,7 @@ class _System:
                 vector = self._forbidden(vector) * (scales > 0)
                 if norm(weights * vector) < least:
                     return None
-                least = norm(weights * vector) / 2
+                least = norm(weights * vector) / 20
         except SolverError:
             if not self._is_null(vector):
                 return None  # An iteration that fails here has nothing to tell.

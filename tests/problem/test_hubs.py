@@ -201,6 +201,24 @@ def test_a_pushed_hub_with_mass_gives_a_free_body_its_momentum(kind):
     assert momentum == pytest.approx([0.01] * 3)
 
 
+def test_a_hub_that_starts_to_move_takes_all_its_nodes_along():
+    speeds = []
+    problem = spider(
+        "average_force",
+        3,
+        [1, 0.5, 0.5],
+        7,
+        ebcs=END | {"hub": ("Hub", {"w": lambda x, t: [t, 0, 0]})},
+        equations={"eq": f"dw_dot.i.Body(v, ddu) + {BODY} + dw_zero.0.Bar(z, ddw) = 0"},
+        solvers={"ts": ("ts.generalized_alpha", {"t1": 0.1, "dt": 0.02})},
+        options={"auto_transform_equations": True},
+    )
+    state = problem.solve(step_hook=lambda pb, ts, now: speeds.append(np.abs(now["du"]()).max()))
+    on = state["u"].field.get_coor()[:, 0] == 1
+    assert state["u"]().reshape(-1, 3)[on, 0].mean() == pytest.approx(0.1)
+    assert max(speeds) < 3
+
+
 def test_a_rigid_part_on_a_wide_hub_keeps_the_map_sparse():
     lcbcs = {
         "a": (["Rim", "Hub"], {"u": "w"}, None, "average_force"),

@@ -327,3 +327,34 @@ def test_newton_is_fooled_by_no_penalty_or_unit(film, unit, options):
     ).solve()
     exact = (1 + 7 * state["p"].field.get_coor()[:, 0]) ** (1 / 3)
     assert state["p"]() / unit == pytest.approx(exact, rel=1e-3 if "eps_a" in options else 1e-8)
+
+
+def test_a_contrast_between_directions_fools_no_iteration():
+    description = describe(
+        box("2_4", 30),
+        regions={"Half": ("r.Left *v vertices in y > 0.49", "facet")},
+        materials={"m": {"K": np.diag([1e10, 1.0])}},
+        ebcs={"hot": ("Half", {"u": 1.0})},
+        equations={"eq": "dw_diffusion.2.Omega(m.K, v, u) = 0"},
+        solvers={"ls": ("ls.auto_iterative", {})},
+    )
+    assert tw.Problem.from_conf(description).solve()["u"]() == pytest.approx(1, abs=1e-5)
+
+
+def test_a_penalty_hides_no_error_of_the_pressure():
+    momentum = "dw_div_grad.4.Omega(v, u) - dw_stokes.4.Omega(v, p) + dw_dot.4.Walls(m.h, v, u)"
+    loads = "dw_volume_lvf.4.Omega(m.f, v) + dw_surface_ltr.4.Walls(m.t, v)"
+    p = flow(
+        tw.gen_block_mesh([100, 1], [101, 4], [50, 0.5]),
+        regions={"Walls": ("r.Gamma -s vertices in x > 99.9", "facet")},
+        materials={"m": {"f": [1.0, 0], "h": 1e20, "t": [1e20, 0]}},
+        ebcs={},
+        equations={"eq": f"{momentum} = {loads}", "c": "dw_stokes.4.Omega(u, q) = 0"},
+    ).solve()["p"]
+    assert p() == pytest.approx(p.field.get_coor()[:, 0] - 100, abs=1e-8)
+
+
+def test_a_checkerboard_is_refused_beside_a_fixed_constant():
+    ebcs = {"wall": ("Gamma", {"u": 0.0}), "gauge": ("First", {"p": 0.0})}
+    with pytest.raises(SingularSystemError, match="no stable pair"):
+        flow(box("2_4", 8), 1, 0, regions={"First": "cell 0"}, ebcs=ebcs).solve()

@@ -14,6 +14,7 @@ from termwise.solvers import (
     MISSING_CONDITION,
     Gauge,
     LinearSolver,
+    Passes,
     Ranks,
     Tolerance,
     Unknown,
@@ -204,20 +205,12 @@ class PETScKrylovSolver(LinearSolver):
             "ksp_atol": conf.eps_a if goal.eps_a is None else goal.eps_a,
             "ksp_max_it": goal.i_max or conf.i_max,
         }
-        gauge, has_failed = Gauge(matrix, self.described_rows(), self.ranks.norm), False
-        with petsc_options(tolerances | self._options), np.errstate(all="ignore"):
+        passes = Passes(Gauge(matrix, self.described_rows(), self.ranks.norm))
+        with petsc_options(tolerances | self._options):
             rtol, atol, limit = map(petsc().Options().getReal, tolerances)
-
-            def correct(residual: np.ndarray, fall: float) -> np.ndarray | None:
-                nonlocal has_failed
-                remaining = int(limit) - (self.n_iter - first)
-                if has_failed or remaining <= 0:
-                    return None
-                step = self._iterate(residual, fall / _SLACK, remaining)
-                has_failed = self.ksp.getConvergedReason() < 0
-                return step
-
-            x, left, self.is_delicate = gauge.refine(load, x0, atol, _SLACK * rtol, correct)
+            is_regular = not (conf.allow_singular or self._system.null_modes)
+            x = passes.solve(self._iterate, load, x0, (atol, _SLACK * rtol, int(limit)), is_regular)
+        left, self.is_delicate = passes.left, passes.is_rounded
         self.log("ls.petsc: %d iterations", self.n_iter)
         if left <= _SOLVED:
             return x
@@ -226,9 +219,9 @@ class PETScKrylovSolver(LinearSolver):
         self.presolve(matrix)
         return self.solve(matrix, rhs, x0, goal)
 
-    def _iterate(self, rhs: np.ndarray, fall: float, limit: int) -> np.ndarray:
-        """Iterate from zero until the residual has fallen by the factor ``fall``."""
-        system, rows = self._system, self._system.rows
+    def _iterate(self, rhs: np.ndarray, fall: float, limit: int) -> tuple[np.ndarray, int]:
+        """Iterate from zero until the residual has fallen; a failure uses up all iterations."""
+        system, rows, fall = self._system, self._system.rows, fall / _SLACK
         load = rows.to_own(rhs * rows.factors)
         size, solution = system.norm(load), system.vector(0 * load)
         # GMRES restarts anyway: where a factorisation can take over, judge each cycle's gain.
@@ -244,7 +237,8 @@ class PETScKrylovSolver(LinearSolver):
             is_cut = self.ksp.getConvergedReason() < 0 and count == cycle and done < limit
             goes_on = is_cut and left < fall ** (done / limit)
         self.n_iter += done
-        return size * rows.to_local(solution.array) * rows.factors
+        used = done if self.ksp.getConvergedReason() > 0 else limit
+        return size * rows.to_local(solution.array) * rows.factors, used
 
     def _can_factorise(self) -> bool:
         """Tell whether a factorisation is left to try, and overrules no choice of the user's."""
