@@ -33,7 +33,6 @@ from termwise.solvers.eigen import (
     ScipySGEigenvalueSolver,
 )
 from termwise.solvers.factory import make_solver
-from termwise.solvers.gauge import Gauge
 from termwise.solvers.iterative import PyAMGKrylovSolver, PyAMGSolver, ScipyIterative
 from termwise.solvers.line_search import backtrack
 from termwise.solvers.linear import MISSING_CONDITION, LinearSolver, Tolerance, Unknown
@@ -66,7 +65,6 @@ __all__ = [
     "ElastodynamicsBasicTSC",
     "ElastodynamicsLinearTSC",
     "ElastodynamicsPIDTSC",
-    "Gauge",
     "GeneralizedAlphaTS",
     "LOBPCGEigenvalueSolver",
     "LinearSolver",

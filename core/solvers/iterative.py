@@ -11,7 +11,6 @@ from scipy import sparse
 
 from termwise.errors import ConvergenceError, import_extra
 from termwise.solvers.base import keywords
-from termwise.solvers.gauge import Gauge
 from termwise.solvers.linear import (
     CONSISTENT,
     MISSING_CONDITION,
@@ -55,7 +54,7 @@ class IterativeSolver(LinearSolver):
 
     def prepare(self, matrix: Matrix) -> None:
         """Set the measure of residuals up; a subclass adds its preconditioner."""
-        self._passes = Passes(Gauge(matrix, self.described_rows(), self.ranks.norm))
+        self._passes = Passes(matrix, self.described_rows(), self.ranks)
 
     def count(self, *values: Any) -> None:
         """Count an iteration, and tell the user's callback."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from termwise.solvers.gauge import ROUND_OFF, Gauge
-from termwise.solvers.linear import probe_vector
+from termwise.solvers.linear import Matrix, Unknown, probe_vector
+from termwise.solvers.ranks import Ranks
 
 _MOST_PASSES = 10
 #: A method that takes more iterations may have modes left that no residual shows.
@@ -26,8 +27,9 @@ class Passes:
         is_rounded: whether rounding has set the limit for it.
     """
 
-    def __init__(self, gauge: Gauge) -> None:
-        self.gauge, self.left, self.is_rounded = gauge, 0.0, False
+    def __init__(self, matrix: Matrix, unknowns: Sequence[Unknown], ranks: Ranks) -> None:
+        self.gauge, self.ranks = Gauge(matrix, unknowns, ranks.norm), ranks
+        self.left, self.is_rounded = 0.0, False
         self._gain: float | None = None
 
     def solve(
@@ -51,6 +53,7 @@ class Passes:
         (eps_a, eps_r, i_max), gauge = tolerances, self.gauge
         with np.errstate(all="ignore"):
             x, count = self._refine(method, rhs, x0, eps_a, max(eps_r, 1e-15), i_max)
+            self.left = self.left if np.isfinite(gauge.norm(x)) else np.inf
             if self.left or count <= _SLOW or len(gauge.unknowns) > 1 or not is_regular:
                 return x
             # A contrast between directions, unlike one between cells, is not on the diagonal.
@@ -71,6 +74,12 @@ class Passes:
         x, _ = method(load, _PROBE_FALL, i_max)
         is_solved = gauge.norm(load - gauge.matrix @ x) <= 3 * _PROBE_FALL
         return gauge.norm(x) if is_solved else np.inf
+
+    def _has_run_away(self, x: np.ndarray, rhs: np.ndarray) -> bool:
+        """Tell whether a solution has grown along a null vector, until rounding hides its load."""
+        own, diagonal = self.ranks.owned, np.abs(self.gauge.matrix.diagonal())
+        work = abs(self.ranks.add_up(np.vdot(x[own], rhs[own])))
+        return not work > 1e-14 * self.gauge.norm(np.sqrt(diagonal) * x) ** 2
 
     def _refine(
         self,
@@ -93,7 +102,8 @@ class Passes:
                 rounding = ROUND_OFF * (gauge.sizes(x) + np.abs(rhs))
                 missed = gauge.misses(residual, eps_r * loads, rounding)
                 if not missed.any():
-                    self.is_rounded = True
+                    self.is_rounded, share = True, gauge.norm(residual) / gauge.norm(rhs)
+                    self.left = share if share > 1e-6 and self._has_run_away(x, rhs) else 0.0
                     return x, count
                 # What is good already would drown the rest in the method's own norm.
                 residual *= gauge.spread(missed) & (np.abs(residual) > rounding / 2)

@@ -246,6 +246,15 @@ def test_an_unfinished_iteration_is_no_result():
         make_solver("ls.scipy_iterative", {"i_max": 3})(solution_for(matrix), mtx=matrix)
 
 
+@pytest.mark.parametrize("method", KRYLOV)
+def test_an_iteration_that_runs_away_is_no_result(method):
+    matrix = laplacian(8, 2, fixed=False)
+    with pytest.raises(ConvergenceError):
+        build("ls.scipy_iterative", {"method": method, "i_max": 300})(
+            matrix @ solution_for(matrix) + 1e-3, mtx=matrix
+        )
+
+
 def test_a_preconditioner_of_the_user_is_used():
     matrix = laplacian(8, 2)
     options = {"setup_precond": lambda mtx, context: np.linalg.inv(mtx.toarray())}

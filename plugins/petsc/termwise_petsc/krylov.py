@@ -12,7 +12,6 @@ from scipy import sparse
 from termwise.errors import ConvergenceError, SingularSystemError, SolverError
 from termwise.solvers import (
     MISSING_CONDITION,
-    Gauge,
     LinearSolver,
     Passes,
     Ranks,
@@ -199,13 +198,16 @@ class PETScKrylovSolver(LinearSolver):
         self, matrix: sparse.csr_array, rhs: np.ndarray, x0: np.ndarray | None, goal: Tolerance
     ) -> np.ndarray:
         """Solve, check the residual, and return the values at own and ghost nodes."""
+        unheld = rhs * (np.diff(matrix.indptr) == 0)
+        if self.ranks.norm(unheld):  # PETSc's smoothers would read past such a row.
+            self.judge_singular(unheld, consistent=False)
         conf, load, first = self.conf, self._consistent(rhs, goal.noise), self.n_iter
         tolerances = {
             "ksp_rtol": conf.eps_r if goal.eps_r is None else goal.eps_r,
             "ksp_atol": conf.eps_a if goal.eps_a is None else goal.eps_a,
             "ksp_max_it": goal.i_max or conf.i_max,
         }
-        passes = Passes(Gauge(matrix, self.described_rows(), self.ranks.norm))
+        passes = Passes(matrix, self.described_rows(), self.ranks)
         with petsc_options(tolerances | self._options):
             rtol, atol, limit = map(petsc().Options().getReal, tolerances)
             is_regular = not (conf.allow_singular or self._system.null_modes)
