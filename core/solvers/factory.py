@@ -28,7 +28,7 @@ def _stand_in_options(kind: str, options: dict[str, Any]) -> dict[str, Any]:
         if options.get("sigma") is not None:
             return {"sigma": options["sigma"]}
         return {"which": "".join(_WORDS.get(word, word) for word in which.split("_"))}
-    kept = ("i_max", "eps_a", "eps_r") if kind.startswith("nls.") else ()
+    kept = ("i_max", "eps_a", "eps_r") if kind.startswith("nls.") else ("allow_singular",)
     return {key: options[key] for key in kept if key in options}
 
 

@@ -211,6 +211,8 @@ class ScipyRoot(NonlinearSolver):
         if tol is not None and conf.method not in ("hybr", "lm"):
             # SciPy would apply it to the step alone, and take a stall for a root.
             options, tol = {"ftol": tol, **options}, None
+        elif conf.method not in ("hybr", "lm", "df-sane"):
+            options.setdefault("ftol", 1e-6)  # SciPy's own bound is absolute: small units meet it.
         result = root(
             fun,
             x0,

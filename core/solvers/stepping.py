@@ -42,6 +42,7 @@ class TimeSteppingSolver(Solver):
         "t1": (1.0, NUMBER),
         "dt": (None, POSITIVE),
         "n_step": (None, COUNT),
+        # The problem finds that out itself, but restart files list the option.
         "is_linear": (False, FLAG),
     }
 
@@ -124,7 +125,6 @@ class TimeSteppingSolver(Solver):
         self, vec: np.ndarray, init_fun: StepFunction | None, poststep_fun: StepFunction | None
     ) -> np.ndarray:
         ts, self.watch = self.ts, StabilityWatch()
-        self.nls.is_linear = self.nls.is_linear or self.conf.is_linear
         if not self._resumed:
             self.memory = Status()
             ts.set_step(0)

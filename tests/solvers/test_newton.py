@@ -172,3 +172,12 @@ def test_a_state_that_runs_away_is_no_root():
 def test_a_false_claim_of_linearity_is_reported(caplog):
     Newton({"is_linear": True})(np.zeros(N), **cubic())
     assert "is_linear does not hold" in caplog.text
+
+
+def test_scipy_root_is_not_met_by_small_units():
+    assert ScipyRoot()([1.0, 1.5], fun=lambda x: 1e-12 * (x**3 - 8)) == pytest.approx(2, rel=1e-5)
+
+
+def test_a_stepper_that_is_told_of_linearity_still_finds_the_root():
+    stepper = make_solver("ts.simple", {"n_step": 2, "is_linear": True}, nls=Newton(**cubic()))
+    assert np.allclose(stepper(np.zeros(N)), ROOT)
