@@ -52,8 +52,10 @@ def build_mesh(conf: ProblemConf) -> Mesh:
             if source is None
             else f"filename_mesh must be a path or a Mesh, not {source!r:.80}."
         )
-    level = conf.options.get("refinement_level")
-    return mesh.refine(level) if level else mesh
+    if level := conf.options.get("refinement_level"):
+        return mesh.refine(level)
+    # Other problems may be given the same mesh, and must not move with this one.
+    return copy.copy(mesh) if mesh is source else mesh
 
 
 def build_functions(conf: ProblemConf) -> Functions:

@@ -174,6 +174,12 @@ class TimeStepper:
 class VariableTimeStepper(TimeStepper):
     """Steps whose length may change; ``times`` and ``n_step`` cover the steps made so far."""
 
+    #: Whether times are the bare sums of the lengths, as a rule of the user's would work them out.
+    adds_plainly = False
+
+    def _after(self, time: float) -> float:
+        return time + self.dt if self.adds_plainly else _later(time, self.dt)
+
     def set_from_data(
         self,
         t0: float,
@@ -213,13 +219,13 @@ class VariableTimeStepper(TimeStepper):
             raise ProblemError(f"The time step dt must be above 0, not {dt}.")
         self.dt = float(dt)
         if update_time and self.step:
-            self.time = self.times[-1] = _later(self.times[-2], self.dt)
+            self.time = self.times[-1] = self._after(self.times[-2])
 
     def advance(self) -> None:
         """Go on by ``dt``."""
         self.step += 1
         self.n_step = self.step + 1
-        self.time = _later(self.time, self.dt)
+        self.time = self._after(self.time)
         self.times.append(self.time)
 
     def stop_at(self, end: float) -> None:

@@ -9,13 +9,13 @@ matter which of them tests a term.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 import numpy as np
 
 from termwise.errors import ConvergenceError, ProblemError
-from termwise.solvers.base import logger
+from termwise.solvers.base import Status, logger
 from termwise.solvers.clock import TimeStepper, VariableTimeStepper
 from termwise.solvers.controllers import StepController
 from termwise.solvers.impulses import Impulses, Quadrature, is_smooth
@@ -126,18 +126,34 @@ class DynamicsSolver(TimeSteppingSolver):
             return motion(-nls.lin_solver(self._residual(rest), mtx=self._tangent(rest, weights)))
         if number and number not in self._lin_solvers:
             self._lin_solvers[number] = nls.lin_solver.twin()
-        guess = start.a
-        if weight_u and nls.guide is not None and nls.guide.limits_steps:
-            guess = (self._old_u - start.u) / weight_u  # A prediction might jump over a barrier.
-        with np.errstate(over="ignore", invalid="ignore"):
-            solution = nls(
-                np.concatenate([guess, start.extra]),
-                state_of=lambda x: self._pack(motion(x)),
-                fun=lambda x: self._residual(motion(x)),
-                fun_grad=lambda x: self._tangent(motion(x), weights),
-                lin_solver=self._lin_solvers.get(number),
-            )
-        return motion(solution)
+
+        def solved_from(guess: np.ndarray) -> Motion:
+            x, status = np.concatenate([guess, start.extra]), Status()
+            for _ in range(3):
+                with np.errstate(over="ignore", invalid="ignore"):
+                    x = nls(
+                        x,
+                        state_of=lambda x: self._pack(motion(x)),
+                        fun=lambda x: self._residual(motion(x)),
+                        fun_grad=lambda x: self._tangent(motion(x), weights),
+                        lin_solver=self._lin_solvers.get(number),
+                        status=status,
+                    )
+                # Iterations end at a part of their first error. In a long step, that of the
+                # prediction can be far larger than the displacement: then they go on from here.
+                new, is_exact = motion(x), nls.is_linear and not status.ls_n_iter
+                error, guess = weight_u * nls.norm(new.a - guess), new.a
+                if is_exact or error <= 10 * max(nls.norm(new.u), nls.norm(self._old_u)):
+                    break
+            return new
+
+        if not weight_u:
+            return solved_from(start.a)
+        # A prediction might jump over a barrier or, in a long step, turn a cell inside out.
+        if nls.guide is None or not nls.guide.limits_steps:
+            with suppress(ConvergenceError):
+                return solved_from(start.a)
+        return solved_from((self._old_u - start.u) / weight_u)
 
     def _carried(self, vec: np.ndarray, full: np.ndarray | None) -> Motion:
         """Bring the problem to the clock's time, and return what is then free of a state."""

@@ -189,6 +189,7 @@ class AdaptiveTimeSteppingSolver(SimpleTimeSteppingSolver):
     def __init__(self, conf: Any = None, nls: Any = None, tsc: Any = None, **wiring: Any) -> None:
         super().__init__(conf, nls, tsc, **wiring)
         self.ts.set_n_digit_from_min_dt(self.ts.dt0 * self.conf.dt_red_max)
+        self.ts.adds_plainly = self.conf.adapt_fun is not None
 
     def first_step(self, vec: np.ndarray) -> np.ndarray:
         """Return the state of step 0, and start the record that the rule keeps."""

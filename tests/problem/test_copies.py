@@ -76,6 +76,15 @@ def test_a_copy_made_between_steps_goes_on_by_itself(make_copy):
     assert stress_and_reaction(problem) == pytest.approx([1.5**-2] * 2)
 
 
+def test_problems_of_one_description_do_not_move_together():
+    description = conductor()
+    first, second = (tw.Problem.from_conf(description) for _ in range(2))
+    first.set_mesh_coors(2 * first.get_mesh_coors())
+    assert [first.solve().vec.max(), second.solve().vec.max()] == pytest.approx([4, 1])
+    description["filename_mesh"].coors *= 3
+    assert second.solve().vec.max() == pytest.approx(9)
+
+
 def test_the_problem_of_a_file_can_be_copied(tmp_path):
     path = tmp_path / "rod.py"
     path.write_text("import numpy as np\nfrom memory_models import conductor\ndefine = conductor\n")
@@ -132,7 +141,7 @@ MODELS = {
         equations={"e": "de_laplace.i.Omega(v, u) = dw_integrate.i.Omega(v)"}
     ),
     "arrays": lambda: conductor(equations={"e": "dw_lin_truss.i.Omega(m.c, v, u) = 0"}),
-    # "blocks": lambda: conductor(options={"block_solve": True}),
+    "blocks": lambda: conductor(options={"block_solve": True}),
     "multigrid": lambda: conductor(200, solvers={"ls": ("ls.pyamg", {})}),
     "tied": lambda: conductor(
         ebcs={},
@@ -141,15 +150,15 @@ MODELS = {
     ),
     "adaptive": stepped("ts.adaptive", HEAT, output_dir="out"),
     "runge-kutta": stepped("ts.runge_kutta_4", HEAT),
-    # "bathe": stepped("ts.bathe", WAVE, auto_transform_equations=True),
-    # "explicit": stepped("ts.central_difference", WAVE, auto_transform_equations=True),
+    "bathe": stepped("ts.bathe", WAVE, auto_transform_equations=True),
+    "explicit": stepped("ts.central_difference", WAVE, auto_transform_equations=True),
     "modes": lambda: conductor(
         400, equations={"lhs": "dw_laplace.i.Omega(v, u)"}, options={"evps": "eig.scipy"}
     ),
 }
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "modes"])
+@pytest.mark.parametrize("name", MODELS)
 def test_a_dropped_problem_is_freed_at_once(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tw.Problem.from_conf(MODELS[name]()).solve()  # Modules that are imported now hold frames.
