@@ -212,15 +212,16 @@ def _note_hinge(name: str, builder: ConstraintBuilder, hub: Selection) -> None:
 def _rigid2(
     bc: LinearCombinationBC, builder: ConstraintBuilder, rim: Selection, hub: Selection
 ) -> None:
-    """The nodes and their hub move as one rigid body, as in Nastran's RBE2."""
-    spider = _Spider(builder, rim, hub)
+    """The nodes follow the displacement and rotation of one node, as in Nastran's RBE2."""
+    spider, field = _Spider(builder, rim, hub), hub.variable.field
+    width, count = spider.hub.shape
     if spider.fit()[1].size:
         _note_hinge(bc.name, builder, hub)
-    if len(spider.hub) == spider.hub.shape[1]:
+    if width == count or hub.nodes[0] < field.n_nod - len(field.reference_nodes):
         weights = _rigid_motions(rim.coors - hub.coors)[:, rim.components]
-        weights = weights.reshape(spider.rim.shape)
+        weights = weights.reshape(-1, count)[:, :width]
         _substitute(bc.name, builder, rim.dofs(builder), hub.dofs(builder), weights)
-    else:  # The body turns freely about a hub with no rotations, which takes no moment.
+    else:  # A reference node turns with the body, although the field has no DOFs for that.
         dofs = np.vstack([rim.dofs(builder), hub.dofs(builder)])
         _confine(bc.name, builder, dofs, np.vstack([spider.rim, spider.hub]))
 

@@ -143,7 +143,11 @@ class DynamicsSolver(TimeSteppingSolver):
                 # prediction can be far larger than the displacement: then they go on from here.
                 new, is_exact = motion(x), nls.is_linear and not status.ls_n_iter
                 error, guess = weight_u * nls.norm(new.a - guess), new.a
-                if is_exact or error <= 10 * max(nls.norm(new.u), nls.norm(self._old_u)):
+                if (
+                    is_exact
+                    or not error
+                    or error <= 2 * max(nls.norm(new.u), nls.norm(self._old_u))
+                ):
                     break
             return new
 

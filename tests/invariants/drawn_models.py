@@ -186,15 +186,15 @@ class Model:
             "front": on([-1], 0),
             "corner": lambda x: np.isclose(frame.own(x), 1).all(axis=1),
             "near": lambda x: frame.own(x)[:, 0] < 0.5,
-            "odd": lambda x: np.sin(40 * frame.own(x).sum(axis=1)) > 0,
+            "some": lambda x: np.arange(len(x)) % 3 == 0,
         }
         regions = {name.title(): (f"vertices by {name}", "facet") for name in list(functions)[:6]}
         regions |= {
             "Omega": "all",
             "A": "cells by near",
             "B": "all -c r.A",
-            "Odd": "cells by odd",
-            "Even": "all -c r.Odd",
+            "Some": "cells by some",
+            "Rest": "all -c r.Some",
         }
         regions |= {
             "Corner": ("vertices by corner", "vertex"),
@@ -215,7 +215,7 @@ class Model:
             *LAWS[self.law],
             *(["dw_dot.i.{0}(m.rho, v, " + f"{self.rate})"] if self.rate else []),
         ]
-        parts = ("Odd", "Even") if frame.split else ("Omega",)
+        parts = ("Some", "Rest") if frame.split else ("Omega",)
         traction = "dw_surface_ltr" if self.is_vector else "dw_integrate"
         left = " + ".join(term.format(part) for term in inside for part in parts)
         right = [f"dw_volume_lvf.i.{part}(m.body, v)" for part in parts]

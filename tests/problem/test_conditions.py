@@ -234,10 +234,11 @@ def with_hub(kind, components, weights=None):
     )
 
 
-def test_rigid2_follows_its_hub():
-    states, x = modes(with_hub("rigid2", 3))
+@pytest.mark.parametrize("components", [2, 3])
+def test_rigid2_follows_its_hub(components):
+    states, x = modes(with_hub("rigid2", components))
     for state in states:
-        hub, on = state["w"][0], x[:, 0] == 1
+        hub, on = np.r_[state["w"][0], 0], x[:, 0] == 1
         close(state["u"][on], hub[:2] + hub[2] * np.c_[-x[on, 1], x[on, 0]])
 
 

@@ -63,14 +63,16 @@ def resultant(problem, about):
     return -np.r_[forces.sum(axis=0), np.cross(x[x[:, 0] == 0] - about, forces).sum(axis=0)]
 
 
+def uneven(hub, rim):
+    return 1 + np.arange(rim.size).reshape(-1, 3) % 5
+
+
 @pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
-@pytest.mark.parametrize("width", [3, 6])
 @pytest.mark.parametrize(
-    ("kind", "weights"),
+    ("kind", "weights", "width"),
     [
-        ("rigid2", None),
-        ("average_force", None),
-        ("average_force", lambda hub, rim: 1 + np.arange(rim.size).reshape(-1, 3) % 5),
+        ("rigid2", None, 6),
+        *(("average_force", weights, width) for weights in (None, uneven) for width in (3, 6)),
     ],
 )
 def test_forces_and_moments_reach_the_support(kind, weights, width, unit):
@@ -82,10 +84,13 @@ def test_forces_and_moments_reach_the_support(kind, weights, width, unit):
 
 
 @pytest.mark.parametrize("ls", ["ls.auto", "ls.scipy_iterative"])
-@pytest.mark.parametrize("kind", ["rigid2", "average_force"])
 @pytest.mark.parametrize(
-    ("place", "load"),
-    [([1, 2, 2], [1, 2, 3]), ([2, 0, 0], [1, 2, 2]), ([1, 2, 2], [1, 2, 3, 4, 5, -5])],
+    ("kind", "place", "load"),
+    [
+        ("average_force", [1, 2, 2], [1, 2, 3]),
+        ("average_force", [2, 0, 0], [1, 2, 2]),
+        *((kind, [1, 2, 2], [1, 2, 3, 4, 5, -5]) for kind in ("rigid2", "average_force")),
+    ],
 )
 def test_nodes_on_a_line_take_all_but_a_moment_about_it(kind, place, load, ls):
     diagonal = {"rim": "vertex 9, 13, 17", "solvers": {"ls": (ls, {})}}

@@ -238,6 +238,16 @@ def test_a_reference_node_spreads_a_force():
     assert np.allclose(solve(piloted(), 2, "Pilot", lcbcs=lcbcs)[0].reaction("Foot"), [-1, 0])
 
 
+def test_a_rigid_face_turns_under_the_force_on_its_reference_node():
+    description = describe(piloted(), 2, "Pilot", **RIGID)
+    description["materials"]["m"][".force"] = [0.0, 1.0]
+    problem = tw.Problem.from_conf(description)
+    x = problem.solve()["u"].field.get_coor()
+    forces = problem.evaluate("dw_lin_elastic.i.Body(m.D, v, u)", "weak", ebcs={}, lcbcs={})
+    foot = x[:, 0] == 0
+    assert np.isclose(x[foot, 1] @ forces[::2][foot], 2)
+
+
 def test_a_field_on_a_reference_node_carries_a_moment():
     description = describe(piloted(), 2)
     description["fields"]["hub"] = ("real", 3, "Pilot", 1)
