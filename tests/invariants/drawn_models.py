@@ -62,6 +62,7 @@ CONSTRAINTS = {
     "periodic": ("scalar", "epbcs", (["Bottom", "Top"], {"u.all": "u.all"}), False),
     "electrode": ("scalar", "lcbcs", ("End", {"u.all": None}, None, "integral_mean_value"), False),
     "rigid": ("vector", "lcbcs", ("End", {"u.all": None}, None, "rigid"), False),
+    "spread": ("vector", "lcbcs", (["End", "Hub"], {"u": "u"}, None, "average_force"), False),
     "walls": ("vector", "lcbcs", ("Walls", {"u.all": None}, None, "no_penetration"), True),
 }
 
@@ -185,6 +186,7 @@ class Model:
             "top": on([1], 1),
             "front": on([-1], 0),
             "corner": lambda x: np.isclose(frame.own(x), 1).all(axis=1),
+            "hub": lambda x: np.isclose(frame.own(x), [0.5, 0, 0][:dim]).all(axis=1),
             "near": lambda x: frame.own(x)[:, 0] < 0.5,
             "some": lambda x: np.arange(len(x)) % 3 == 0,
         }
@@ -198,6 +200,7 @@ class Model:
         }
         regions |= {
             "Corner": ("vertices by corner", "vertex"),
+            "Hub": ("vertices by hub", "vertex"),
             "Walls": ("r.Bottom +s r.End +s r.Front", "facet"),
         }
         ramp = (lambda t: t / frame.time) if self.stepper else (lambda t: 1.0)

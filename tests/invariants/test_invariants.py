@@ -14,7 +14,7 @@ from drawn_models import CONSTRAINTS, Frame, Model
 
 import termwise as tw
 
-MODELS = [Model(seed) for seed in range(int(os.environ.get("TERMWISE_DRAWS", 36)))]
+MODELS = [Model(seed) for seed in range(int(os.environ.get("TERMWISE_DRAWS", 48)))]
 FRAMES = {
     "small units": Frame(length=1e-6, force=1e-9, time=1e-7),
     "large units": Frame(length=1e3, force=1e12, time=3e7),

@@ -67,6 +67,21 @@ def poisson(order=3):
     }
 
 
+def inner_source():
+    """A source on all facets near a corner, inner ones too, beside a material by regions."""
+    keywords = common(bar([7, 4, 4]), u=("v", 1, "Omega", 2))
+    keywords["regions"] |= {"Foam": ("vertices in x < 1.5", "facet"), "Rest": "all -c r.Corner"}
+    return keywords | {
+        "materials": {"m": {"c": {"Corner": 3.0, "Rest": lambda x: 1 + x[:, 0]}}},
+        "ebcs": {"a": ("Right", {"u": 0.0})},
+        "equations": {"e": "dw_laplace.i.Omega(m.c, v, u) = dw_integrate.i.Foam(v)"},
+        "measured": lambda problem: [
+            problem.evaluate("ev_volume.i.Foam(u)"),
+            problem.reaction("Right")[0],
+        ],
+    }
+
+
 def elasticity():
     def add_stress(out, problem, state):
         out["stress"] = problem.at_nodes("ev_cauchy_stress.i.Omega(m.D, u)")

@@ -19,6 +19,7 @@ NAMES = [
     "heat",
     "plasticity",
     "patchwork",
+    "inner_source",
     "penalty",
     "straight_sets",
     "curved_sets",
