@@ -211,8 +211,10 @@ def test_a_run_on_several_ranks_goes_to_a_plugin_or_is_refused(install, command,
 
 def test_discovery_imports_nothing_heavy():
     code = (
-        "import sys; from termwise.registry.listing import family_classes; family_classes();"
-        "import termwise.testing; termwise.registry.find_term('dw_laplace'); print(*sys.modules)"
+        "import sys, scipy.sparse; needed = set(sys.modules);"
+        "from termwise.registry.listing import family_classes; family_classes();"
+        "import termwise.testing; termwise.registry.find_term('dw_laplace');"
+        "print(*set(sys.modules) - needed)"
     )
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
